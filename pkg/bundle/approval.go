@@ -1,0 +1,209 @@
+package bundle
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"filippo.io/edwards25519"
+	"github.com/fxamacker/cbor/v2"
+)
+
+// Approval is the signed statement that one key said yes to one call.
+type Approval struct {
+	RequestHash Hash
+	// Nonce must be random.
+	Nonce [16]byte
+	// ExternalID says who approved: an email address or a Slack user ID.
+	ExternalID string
+	// ApprovedAt and ExpiresAt are signed in whole seconds.
+	ApprovedAt, ExpiresAt time.Time
+	Extensions            map[string]string
+	// Key is set by [Open], and ignored by [Sign].
+	Key ed25519.PublicKey
+}
+
+const (
+	// signingPrefix is two context strings and the envelope's version.
+	signingPrefix    = "tenuo-warrant-v1tenuo-approval-v1\x01"
+	algorithmEd25519 = 1
+	// maxEncoded is Tenuo's limit on one base64 approval.
+	maxEncoded = 8 << 10
+)
+
+// The field order of these two is part of the format.
+type (
+	payload struct {
+		Version     uint8      `cbor:"version"`
+		RequestHash Hash       `cbor:"request_hash"`
+		Nonce       [16]byte   `cbor:"nonce"`
+		ExternalID  string     `cbor:"external_id"`
+		ApprovedAt  int64      `cbor:"approved_at"`
+		ExpiresAt   int64      `cbor:"expires_at"`
+		Extensions  extensions `cbor:"extensions,omitzero"`
+	}
+	envelope struct {
+		Version   uint8  `cbor:"approval_version"`
+		Payload   []byte `cbor:"payload"`
+		Key       tagged `cbor:"approver_key"`
+		Signature tagged `cbor:"signature"`
+	}
+)
+
+type tagged struct {
+	_         struct{} `cbor:",toarray"`
+	Algorithm uint8
+	Bytes     []byte
+}
+
+type extensions map[string][]byte
+
+// MarshalCBOR writes each value as a list of integers, as Tenuo does.
+func (e extensions) MarshalCBOR() ([]byte, error) {
+	var out bytes.Buffer
+	writeHead(&out, majorMap, len(e))
+	for _, name := range slices.Sorted(maps.Keys(e)) {
+		out.Write(must(encoding.Marshal(name)))
+		writeHead(&out, majorArray, len(e[name]))
+		for _, b := range e[name] {
+			if b >= 24 { // smaller integers are their own head
+				out.WriteByte(24)
+			}
+			out.WriteByte(b)
+		}
+	}
+	return out.Bytes(), nil
+}
+
+var decoding = must(cbor.DecOptions{
+	DupMapKey:         cbor.DupMapKeyEnforcedAPF,
+	IndefLength:       cbor.IndefLengthForbidden,
+	TagsMd:            cbor.TagsForbidden,
+	ExtraReturnErrors: cbor.ExtraDecErrorUnknownField,
+	FieldNameMatching: cbor.FieldNameMatchingCaseSensitive,
+}.DecMode())
+
+// Sign returns a as a base64 SignedApproval.
+func Sign(key ed25519.PrivateKey, a Approval) (string, error) {
+	if len(key) != ed25519.PrivateKeySize {
+		return "", fmt.Errorf("sign approval: the key has %d bytes, not %d", len(key), ed25519.PrivateKeySize)
+	}
+	p := payload{Version, a.RequestHash, a.Nonce, a.ExternalID, a.ApprovedAt.Unix(), a.ExpiresAt.Unix(), nil}
+	if !p.timesValid() {
+		return "", errors.New("sign approval: set ApprovedAt, and an ExpiresAt that is not before it")
+	}
+	if len(a.Extensions) > 0 {
+		p.Extensions = extensions{}
+		for name, value := range a.Extensions {
+			p.Extensions[name] = []byte(value)
+		}
+	}
+	body, err := encoding.Marshal(p)
+	if err != nil {
+		return "", fmt.Errorf("sign approval: %w", err)
+	}
+	whole, err := encoding.Marshal(envelope{
+		Version:   Version,
+		Payload:   body,
+		Key:       tagged{Algorithm: algorithmEd25519, Bytes: key[ed25519.SeedSize:]},
+		Signature: tagged{Algorithm: algorithmEd25519, Bytes: ed25519.Sign(key, signedBytes(body))},
+	})
+	if err != nil {
+		return "", fmt.Errorf("sign approval: %w", err)
+	}
+	encoded := base64.StdEncoding.EncodeToString(whole)
+	if len(encoded) >= maxEncoded {
+		return "", fmt.Errorf("sign approval: it takes %d bytes, and the limit is %d; shorten the extensions", len(encoded), maxEncoded)
+	}
+	return encoded, nil
+}
+
+// Open checks a SignedApproval's signature against the key inside it, and only
+// then decodes what was signed. That proves nothing about who holds the key or
+// which call is meant: use a [Verifier] to decide whether to act.
+func Open(encoded string) (Approval, error) {
+	e, err := openEnvelope(encoded)
+	if err != nil {
+		return Approval{}, fmt.Errorf("%w: %w", ErrMalformed, err)
+	}
+	if !soundKey(e.Key.Bytes) || !ed25519.Verify(e.Key.Bytes, signedBytes(e.Payload), e.Signature.Bytes) {
+		return Approval{}, ErrInvalidSignature
+	}
+	var p payload
+	if err := decoding.Unmarshal(e.Payload, &p); err != nil {
+		return Approval{}, fmt.Errorf("%w: %w", ErrMalformed, err)
+	}
+	if p.Version != Version {
+		return Approval{}, fmt.Errorf("%w: unknown payload version %d", ErrMalformed, p.Version)
+	}
+	if !p.timesValid() {
+		return Approval{}, fmt.Errorf("%w: impossible times", ErrMalformed)
+	}
+	a := Approval{
+		RequestHash: p.RequestHash, Nonce: p.Nonce, ExternalID: p.ExternalID,
+		ApprovedAt: time.Unix(p.ApprovedAt, 0).UTC(), ExpiresAt: time.Unix(p.ExpiresAt, 0).UTC(),
+		Extensions: make(map[string]string, len(p.Extensions)), Key: e.Key.Bytes,
+	}
+	for name, value := range p.Extensions {
+		a.Extensions[name] = string(value)
+	}
+	return a, nil
+}
+
+func openEnvelope(encoded string) (envelope, error) {
+	var e envelope
+	if len(encoded) >= maxEncoded {
+		return e, fmt.Errorf("longer than %d bytes", maxEncoded)
+	}
+	alphabet := base64.RawStdEncoding
+	if strings.ContainsAny(encoded, "-_") {
+		alphabet = base64.RawURLEncoding
+	}
+	raw, err := alphabet.DecodeString(strings.TrimRight(strings.TrimSpace(encoded), "="))
+	if err != nil {
+		return e, err
+	}
+	if err := decoding.Unmarshal(raw, &e); err != nil {
+		return e, err
+	}
+	if e.Version != Version {
+		return e, fmt.Errorf("unknown approval version %d", e.Version)
+	}
+	if e.Key.Algorithm != algorithmEd25519 || e.Signature.Algorithm != algorithmEd25519 {
+		return e, errors.New("not signed with Ed25519")
+	}
+	return e, nil
+}
+
+// timesValid also keeps time.Time's arithmetic from wrapping round.
+func (p payload) timesValid() bool {
+	return 0 <= p.ApprovedAt && p.ApprovedAt <= p.ExpiresAt && p.ExpiresAt < math.MaxInt64/2
+}
+
+func signedBytes(body []byte) []byte { return append([]byte(signingPrefix), body...) }
+
+// soundKey refuses keys of small order, for which anyone can forge a signature.
+func soundKey(key []byte) bool {
+	point, err := new(edwards25519.Point).SetBytes(key)
+	return err == nil && point.MultByCofactor(point).Equal(edwards25519.NewIdentityPoint()) == 0
+}
+
+// ParseKey reads an Ed25519 public key written in hex.
+func ParseKey(text string) (ed25519.PublicKey, error) {
+	key, err := hex.DecodeString(strings.TrimSpace(text))
+	if err != nil || len(key) != ed25519.PublicKeySize {
+		return nil, errors.New("a public key is 64 hex digits")
+	}
+	if !soundKey(key) {
+		return nil, errors.New("these 64 hex digits are not a usable Ed25519 public key")
+	}
+	return key, nil
+}
