@@ -1,0 +1,28 @@
+package approval
+
+import "sayso.example/sayso/internal/audit"
+
+// events returns what agents and webhooks hear of a change that was just made.
+func (r *Request) events(action audit.Action) []audit.Event {
+	data := map[string]any{"change": string(action), "status": string(r.Status), "agent": r.Agent, "tool": r.Tool, "request_hash": r.Hash.String()}
+	if r.Resolution != nil {
+		data["mode"] = r.Resolution.Mode
+	}
+	events := []audit.Event{{Type: audit.ApprovalUpdated, Data: data}}
+
+	var turn string
+	switch action {
+	case audit.Requested:
+		turn = audit.TurnBlocked
+	case audit.Approved:
+		turn = audit.TurnResumed
+	case audit.Denied, audit.Expired, audit.Cancelled:
+		turn = audit.TurnCancelled
+	}
+	if turn == "" || r.TurnID == "" {
+		return events
+	}
+	return append(events, audit.Event{Type: turn, Data: map[string]any{
+		"status": string(r.Status), "conversation_id": r.ConversationID, "turn_id": r.TurnID, "resume_token": r.ResumeToken,
+	}})
+}

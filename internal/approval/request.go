@@ -1,0 +1,242 @@
+// Package approval is the life of a request.
+//
+//	awaiting_human ─┬─ approved ── consumed once, or lapsed
+//	                ├─ denied
+//	                ├─ expired
+//	                └─ cancelled
+//
+// A transition is a function of the record, a command, the roster, the policy
+// and the time. It does no I/O. The Service commits its result only if the
+// record and the roster are still as they were read, so a request ends once and
+// is consumed once on any number of replicas. With Redis down, nothing changes
+// and every call fails.
+package approval
+
+import (
+	"crypto/ed25519"
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/pkg/bundle"
+)
+
+// Status is where a request is in its life.
+type Status string
+
+// The statuses. All but the first two are final.
+const (
+	Queued        Status = "queued"
+	AwaitingHuman Status = "awaiting_human"
+	Approved      Status = "approved"
+	Denied        Status = "denied"
+	Expired       Status = "expired"
+	Cancelled     Status = "cancelled"
+)
+
+// Statuses lists every status.
+var Statuses = []Status{Queued, AwaitingHuman, Approved, Denied, Expired, Cancelled}
+
+// Open reports whether a request with this status has yet to end.
+func (s Status) Open() bool { return s == Queued || s == AwaitingHuman }
+
+// Delivery is what became of a request's card; "" if it has none.
+type Delivery string
+
+// The states of delivery.
+const (
+	Pending Delivery = "pending"
+	Posted  Delivery = "posted"
+	Failed  Delivery = "failed"
+)
+
+// Ask is what an agent sends. The JSON names are the API's, and the stored ones.
+type Ask struct {
+	Tool string      `json:"tool"`
+	Args bundle.Args `json:"args"`
+
+	WarrantID   string `json:"warrant_id"`
+	Holder      string `json:"holder,omitempty"`
+	Location    string `json:"location,omitempty"`
+	ApprovalKey string `json:"approval_key,omitempty"`
+
+	Kind           string      `json:"kind,omitempty"`
+	Prompt         string      `json:"prompt,omitempty"`
+	Motivation     string      `json:"motivation,omitempty"`
+	ConversationID string      `json:"conversation_id,omitempty"`
+	TurnID         string      `json:"turn_id,omitempty"`
+	EvidenceIDs    []string    `json:"evidence_ids,omitempty"`
+	Context        bundle.Args `json:"context,omitempty"`
+	RequestedBy    string      `json:"requested_by,omitempty"`
+	Origin         *Origin     `json:"origin,omitempty"`
+
+	TTLSeconds         int          `json:"ttl_seconds,omitempty"`
+	TimeoutSeconds     int          `json:"timeout_seconds,omitempty"`
+	MinApprovals       int          `json:"min_approvals,omitempty"`
+	AllowEdit          *bool        `json:"allow_edit,omitempty"`
+	SuggestedOverrides []Suggestion `json:"suggested_overrides,omitempty"`
+	ResumeToken        string       `json:"resume_token,omitempty"`
+
+	// Warrant is set on the Tenuo route alone.
+	Warrant *Warrant `json:"-" cbor:"warrant,omitempty"`
+}
+
+// Origin is the Slack conversation that a request says it came from.
+type Origin struct {
+	Channel  string `json:"channel"`
+	ThreadTS string `json:"thread_ts,omitempty"`
+}
+
+// Suggestion is a scope that an agent proposes for "always".
+type Suggestion struct {
+	Prefix string `json:"prefix"`
+}
+
+// Warrant is what a Tenuo warrant demands of its approvals.
+type Warrant struct {
+	// Keys are the people's keys that it lists, of which Need must sign.
+	Keys []ed25519.PublicKey `cbor:"keys,omitempty"`
+	Need int                 `cbor:"need,omitempty"`
+	// Receipt says that it lists the service key alone.
+	Receipt bool `cbor:"receipt,omitempty"`
+	// ExpiresAt is in Unix seconds; 0 is unknown.
+	ExpiresAt int64 `cbor:"expires_at,omitempty"`
+}
+
+// Call returns the call that was asked for.
+func (a *Ask) Call() bundle.Call {
+	holder, _ := hex.DecodeString(a.Holder) // checked when the request was read
+	return bundle.Call{WarrantID: a.WarrantID, Tool: a.Tool, Args: a.Args, Holder: holder}
+}
+
+// Request is the stored record of one Ask.
+type Request struct {
+	Ask `cbor:"ask"`
+
+	ID      string `cbor:"id"`
+	AgentID string `cbor:"agent_id"`
+	Agent   string `cbor:"agent"`
+	Owner   string `cbor:"owner,omitempty"`
+	// Lookup is the keyed name under which a retry finds this request.
+	Lookup string `cbor:"lookup"`
+
+	Status   Status      `cbor:"status"`
+	Revision int         `cbor:"revision"`
+	Hash     bundle.Hash `cbor:"hash"`
+
+	Quorums      []Quorum `cbor:"quorums,omitempty"`
+	SelfApproval bool     `cbor:"self_approval,omitempty"`
+	// Validity is how long an approval will last.
+	Validity time.Duration `cbor:"validity"`
+	Votes    []Vote        `cbor:"votes,omitempty"`
+
+	CreatedAt  time.Time `cbor:"created_at"`
+	ExpiresAt  time.Time `cbor:"expires_at"`
+	ValidUntil time.Time `cbor:"valid_until,omitzero"`
+	ConsumedAt time.Time `cbor:"consumed_at,omitzero"`
+	ConsumerID string    `cbor:"consumer_id,omitempty"`
+	// Lapsed says that the approval ran out unused.
+	Lapsed bool `cbor:"lapsed,omitempty"`
+
+	Resolution *Resolution `cbor:"resolution,omitempty"`
+	Receipt    string      `cbor:"receipt,omitempty"`
+
+	Delivery Delivery `cbor:"delivery,omitempty"`
+	// Card is where the card is to go and, once posted, where it is.
+	Card Place `cbor:"card,omitzero"`
+}
+
+// Place is a Slack message, or with no TS the place for one.
+type Place struct {
+	Channel  string `cbor:"channel"`
+	ThreadTS string `cbor:"thread_ts,omitempty"`
+	TS       string `cbor:"ts,omitempty"`
+}
+
+// Quorum is a policy's quorum, or a warrant's, and who has voted in it.
+type Quorum struct {
+	policy.Quorum
+	// Keys replace Groups in a warrant's quorum.
+	Keys   []ed25519.PublicKey `cbor:"keys,omitempty"`
+	Voters []string            `cbor:"voters,omitempty"`
+}
+
+// Met reports whether enough people have voted.
+func (q Quorum) Met() bool { return len(q.Voters) >= q.Need }
+
+// Vote is one person's yes to the current revision.
+type Vote struct {
+	User string            `cbor:"user"`
+	Key  ed25519.PublicKey `cbor:"key"`
+	At   time.Time         `cbor:"at"`
+	// Signed is the click's own signature, which never leaves the server, until
+	// the deciding commit replaces it with the one for the bundle.
+	Signed string `cbor:"signed"`
+}
+
+// Resolution says how a request ended.
+type Resolution struct {
+	Mode       string    `json:"mode"`
+	ResolvedAt time.Time `json:"resolved_at"`
+	ResolvedBy []string  `json:"resolved_by"`
+	Reason     string    `json:"reason,omitempty"`
+}
+
+// Voted reports whether user's vote is counted.
+func (r *Request) Voted(user string) bool {
+	return slices.ContainsFunc(r.Votes, func(v Vote) bool { return v.User == user })
+}
+
+// Foreign reports whether the call is bound to a warrant that is not the agent's own.
+func (r *Request) Foreign() bool { return r.WarrantID != bundle.AgentWarrantPrefix+r.Agent }
+
+// Bundle returns the proof of approval, or nil if there is none.
+func (r *Request) Bundle() *bundle.Bundle {
+	if r.Status != Approved {
+		return nil
+	}
+	approvals := make([]string, len(r.Votes))
+	for i, vote := range r.Votes {
+		approvals[i] = vote.Signed
+	}
+	return &bundle.Bundle{
+		Version: bundle.Version, RequestID: r.ID, WarrantID: r.WarrantID, Tool: r.Tool, Args: r.Args,
+		Holder: r.Holder, RequestHash: r.Hash.String(), Approvals: approvals, Receipt: r.Receipt,
+	}
+}
+
+// WarrantApprovals returns the signatures that an approved request's Tenuo
+// warrant will accept.
+func (r *Request) WarrantApprovals() []string {
+	if r.Warrant.Receipt {
+		return []string{r.Receipt}
+	}
+	var signed []string
+	for _, vote := range r.Votes {
+		if len(r.Warrant.Keys) == 0 || lists(r.Warrant.Keys, vote.Key) {
+			signed = append(signed, vote.Signed)
+		}
+	}
+	return signed
+}
+
+// deadline is when the request next changes by itself, or zero if it never will.
+func (r *Request) deadline() time.Time {
+	switch {
+	case r.Status.Open():
+		return r.ExpiresAt
+	case r.Status == Approved && r.ConsumedAt.IsZero() && !r.Lapsed:
+		return r.ValidUntil
+	}
+	return time.Time{}
+}
+
+func (r *Request) due(now time.Time) bool {
+	deadline := r.deadline()
+	return !deadline.IsZero() && !now.Before(deadline)
+}
+
+func lists(keys []ed25519.PublicKey, key ed25519.PublicKey) bool {
+	return slices.ContainsFunc(keys, func(k ed25519.PublicKey) bool { return k.Equal(key) })
+}

@@ -1,0 +1,95 @@
+package approval
+
+import (
+	"slices"
+	"strings"
+
+	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/pkg/bundle"
+)
+
+// Click is a person acting on the revision of a request that they were shown.
+type Click struct {
+	RequestID string
+	Revision  int
+	User      string
+	// Outsider is set for someone of another Slack organisation.
+	Outsider bool
+}
+
+// Intent is what a click is for.
+type Intent int
+
+// The intents.
+const (
+	ToApprove Intent = iota
+	ToDeny
+)
+
+// admit is the one gate that every click passes. It records a refusal.
+func (t *transition) admit(c Click, intent Intent) error {
+	if err := t.reconsider(); err != nil {
+		return err
+	}
+	if refused := t.objection(c, intent); refused != nil {
+		t.note(audit.Refused, c.User, refused.Message)
+		return refused
+	}
+	return nil
+}
+
+func (t *transition) objection(c Click, intent Intent) *refusal.Error {
+	standing := t.Standing(t.roster, c.User)
+	switch {
+	case c.Outsider:
+		return refusal.New(refusal.Forbidden, "only people in this Slack workspace can answer its requests")
+	case t.Status == Expired:
+		return refusal.New(refusal.Expired, "this request has expired, so nothing was signed; the agent can ask again")
+	case !t.Status.Open():
+		return refusal.New(refusal.Conflict, "this request is already %s, so nothing was signed", t.Status)
+	case !standing.Member:
+		var who []string
+		for _, q := range t.Quorums {
+			who = append(who, q.Who())
+		}
+		return refusal.New(refusal.Forbidden, "you are not an approver for this request, which is for %s; an admin can add you with `/sayso approvers add`",
+			strings.Join(slices.Compact(slices.Sorted(slices.Values(who))), " and "))
+	case intent != ToDeny && !standing.Voter:
+		return refusal.New(refusal.Forbidden, "you cannot approve a request that was made for you or by your own agent; another approver has to")
+	case c.Revision != t.Revision:
+		return refusal.New(refusal.Conflict, "the arguments have changed since you saw them, so nothing was signed; read the card again")
+	}
+	return nil
+}
+
+// vote signs a person's yes. Saying it again changes nothing.
+func (t *transition) vote(c Click) error {
+	if t.Voted(c.User) && c.Revision == t.Revision && t.Status == Approved {
+		return nil
+	}
+	if err := t.admit(c, ToApprove); err != nil || t.Voted(c.User) {
+		return err
+	}
+	vote := Vote{User: c.User, Key: t.roster.Approvers[c.User].Key.Public, At: t.now}
+	var err error
+	if vote.Signed, err = t.signVote(vote, bundle.ModeOnce, t.ExpiresAt); err != nil {
+		return err
+	}
+	t.Votes = append(t.Votes, vote)
+	t.count()
+	t.record(audit.Voted, c.User, "")
+	return t.reconsider()
+}
+
+// deny ends the request. Saying it again changes nothing.
+func (t *transition) deny(c Click, reason string) error {
+	if t.Status == Denied && slices.Contains(t.Resolution.ResolvedBy, c.User) {
+		return nil
+	}
+	if err := t.admit(c, ToDeny); err != nil {
+		return err
+	}
+	t.end(Denied, bundle.ModeOnce, c.User, reason)
+	return nil
+}

@@ -1,0 +1,93 @@
+// Package audit defines the log. Every change writes its entries in the commit
+// that makes it, and the store numbers them without gaps. The same entries
+// drive delivery, so nothing happens that is not on record.
+package audit
+
+import (
+	"time"
+
+	"sayso.example/sayso/pkg/bundle"
+)
+
+// Action says what an entry records.
+type Action string
+
+// What can happen to a request.
+const (
+	Requested  Action = "requested"
+	Voted      Action = "voted"
+	VoteVoided Action = "vote_voided"
+	Recounted  Action = "recounted"
+	Tightened  Action = "tightened"
+	Refused    Action = "refused"
+	Approved   Action = "approved"
+	Denied     Action = "denied"
+	Expired    Action = "expired"
+	Cancelled  Action = "cancelled"
+	Consumed   Action = "consumed"
+	Lapsed     Action = "lapsed"
+	CardPosted Action = "card_posted"
+)
+
+// What can happen to the roster.
+const (
+	WorkspaceBound  Action = "workspace_bound"
+	ApproverAdded   Action = "approver_added"
+	ApproverRemoved Action = "approver_removed"
+	AdminAdded      Action = "admin_added"
+	AdminRemoved    Action = "admin_removed"
+	AgentAdded      Action = "agent_added"
+	AgentRotated    Action = "agent_rotated"
+	AgentRemoved    Action = "agent_removed"
+)
+
+// Actors other than a Slack user, whose ID stands for them, or "agent:<name>".
+const (
+	// Operator has the server's settings: the command line, or SAYSO_ADMINS.
+	Operator = "operator"
+	// Server is Sayso itself: a clock, a rule or a dead end.
+	Server = "sayso"
+)
+
+// Entry is one numbered change.
+type Entry struct {
+	// Number is the entry's place in the log, set when it is read.
+	Number int64     `json:"number" cbor:"-"`
+	At     time.Time `json:"at"`
+	Action Action    `json:"action"`
+	Actor  string    `json:"actor"`
+	Reason string    `json:"reason,omitempty"`
+
+	RequestID   string         `json:"request_id,omitempty"`
+	AgentID     string         `json:"agent_id,omitempty"`
+	Revision    int            `json:"revision,omitempty"`
+	RequestHash string         `json:"request_hash,omitempty"`
+	Tool        string         `json:"tool,omitempty"`
+	Args        bundle.Args    `json:"args,omitzero"`
+	Location    string         `json:"location,omitempty"`
+	Bundle      *bundle.Bundle `json:"bundle,omitempty"`
+
+	// Subject is the user, agent or workspace that a roster change is about.
+	Subject   string   `json:"subject,omitempty"`
+	Groups    []string `json:"groups,omitempty"`
+	PublicKey string   `json:"public_key,omitempty"`
+	Owner     string   `json:"owner,omitempty"`
+
+	// Events are what this change tells agents and webhooks.
+	Events []Event `json:"-" cbor:"events,omitempty"`
+}
+
+// The types of event.
+const (
+	ApprovalUpdated = "approval.updated"
+	TurnBlocked     = "turn.blocked"
+	TurnResumed     = "turn.resumed"
+	TurnCancelled   = "turn.cancelled"
+)
+
+// Event is the part of an entry that may leave the server: no arguments and no
+// signatures. Its time, request and revision are its entry's.
+type Event struct {
+	Type string         `json:"type"`
+	Data map[string]any `json:"data"`
+}

@@ -1,0 +1,40 @@
+// Package clock is where deadlines, leases and backoff get their time, so that
+// tests can move it.
+package clock
+
+import (
+	"context"
+	"time"
+)
+
+// Clock tells the time and waits for it.
+type Clock interface {
+	Now() time.Time
+	After(d time.Duration) <-chan time.Time
+}
+
+// System is the machine's clock, in UTC.
+type System struct{}
+
+// Now returns the current time.
+func (System) Now() time.Time { return time.Now().UTC() }
+
+// After returns a channel that receives once d has passed.
+func (System) After(d time.Duration) <-chan time.Time { return time.After(d) }
+
+// Sleep waits for d, or for wake if that comes first (nil never does). It
+// reports false once ctx has ended.
+func Sleep(ctx context.Context, c Clock, d time.Duration, wake <-chan struct{}) bool {
+	select {
+	case <-ctx.Done():
+	case <-c.After(d):
+	case <-wake:
+	}
+	return ctx.Err() == nil
+}
+
+// Backoff is the pause after the given number of failures in a row: a quarter
+// of a second at first, and never more than 10 s.
+func Backoff(failures int) time.Duration {
+	return min(125*time.Millisecond<<min(max(failures, 1), 7), 10*time.Second)
+}

@@ -1,0 +1,25 @@
+// Package spell finds the name that was probably meant.
+package spell
+
+import (
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Nearest returns the valid name closest to a mistaken one, or "" if none is close.
+func Nearest(mistaken string, valid []string) string {
+	const longest = 64 // no valid name is near anything longer
+	mistaken = strings.ToLower(mistaken[:min(len(mistaken), longest)])
+	best, least := "", len(mistaken)/2+1
+	for _, name := range valid {
+		distance := levenshtein.ComputeDistance(mistaken, name)
+		if len(mistaken) >= 3 && strings.HasPrefix(name, mistaken) {
+			distance = min(distance, 1)
+		}
+		if distance < least {
+			best, least = name, distance
+		}
+	}
+	return best
+}

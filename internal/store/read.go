@@ -1,0 +1,123 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+
+	"sayso.example/sayso/internal/keystore"
+)
+
+// Tag identifies one write of a value: it is the sealed value's random header.
+// The tag of a missing value is "".
+type Tag string
+
+func tagOf(sealed string) Tag { return Tag(sealed[:min(len(sealed), keystore.HeaderSize)]) }
+
+// Batch gathers reads for one round trip. They are not one snapshot; a commit's
+// checks are what make a decision safe.
+type Batch struct {
+	ctx    context.Context
+	store  *Store
+	pipe   redis.Pipeliner
+	finish []func() error
+}
+
+// Read runs the reads that fill adds to the batch.
+func (s *Store) Read(ctx context.Context, fill func(*Batch)) error {
+	b := &Batch{store: s, pipe: s.client.Pipeline()}
+	_, err := call(ctx, func(ctx context.Context) (struct{}, error) {
+		b.ctx = ctx
+		fill(b)
+		commands, err := b.pipe.Exec(ctx)
+		for _, command := range commands {
+			if failed := command.Err(); failed != nil && !errors.Is(failed, redis.Nil) {
+				err = failed // Exec reports the first error only, which may be a missing key
+			}
+		}
+		return struct{}{}, err
+	})
+	for _, finish := range b.finish {
+		if err == nil {
+			err = finish()
+		}
+	}
+	return err
+}
+
+// Get reads a value and its tag. A missing value leaves into as it was.
+func (b *Batch) Get(key Key, into any, tag *Tag) {
+	command := b.pipe.Get(b.ctx, b.store.full(string(key)))
+	b.finish = append(b.finish, func() error {
+		if *tag = tagOf(command.Val()); errors.Is(command.Err(), redis.Nil) {
+			return nil
+		}
+		sealed, _ := command.Bytes()
+		return b.store.unseal(string(key), sealed, into)
+	})
+}
+
+// Tag reads only a value's tag.
+func (b *Batch) Tag(key Key, tag *Tag) {
+	command := b.pipe.GetRange(b.ctx, b.store.full(string(key)), 0, keystore.HeaderSize-1)
+	b.finish = append(b.finish, func() error { *tag = Tag(command.Val()); return nil })
+}
+
+// Count reads the size of a span.
+func (b *Batch) Count(span Span, n *int) {
+	command := b.pipe.ZLexCount(b.ctx, b.store.full(string(span.Index)), "["+span.From, "("+span.To)
+	b.finish = append(b.finish, func() error { *n = int(command.Val()); return nil })
+}
+
+// Get is a batch of one value.
+func (s *Store) Get(ctx context.Context, key Key, into any) (tag Tag, err error) {
+	err = s.Read(ctx, func(b *Batch) { b.Get(key, into, &tag) })
+	return tag, err
+}
+
+// First returns up to limit members from the start of a span.
+func (s *Store) First(ctx context.Context, span Span, limit int) ([]string, error) {
+	return s.members(ctx, s.client.ZRangeByLex, span, limit)
+}
+
+// Last returns up to limit members from the end of a span, last first.
+func (s *Store) Last(ctx context.Context, span Span, limit int) ([]string, error) {
+	return s.members(ctx, s.client.ZRevRangeByLex, span, limit)
+}
+
+type rangeCommand func(context.Context, string, *redis.ZRangeBy) *redis.StringSliceCmd
+
+func (s *Store) members(ctx context.Context, command rangeCommand, span Span, limit int) ([]string, error) {
+	return call(ctx, func(ctx context.Context) ([]string, error) {
+		by := &redis.ZRangeBy{Min: "[" + span.From, Max: "(" + span.To, Count: int64(limit)}
+		return command(ctx, s.full(string(span.Index)), by).Result()
+	})
+}
+
+// Logged is one entry of the log, still sealed.
+type Logged struct {
+	Number int64
+	store  *Store
+	sealed string
+}
+
+// Open decodes the entry.
+func (l Logged) Open(into any) error { return l.store.unseal(logKey, []byte(l.sealed), into) }
+
+// Log returns up to limit entries that are numbered above after.
+func (s *Store) Log(ctx context.Context, after int64, limit int) ([]Logged, error) {
+	messages, err := call(ctx, func(ctx context.Context) ([]redis.XMessage, error) {
+		return s.client.XRangeN(ctx, s.full(logKey), strconv.FormatInt(after+1, 10)+"-0", "+", int64(limit)).Result()
+	})
+	entries := make([]Logged, len(messages))
+	for i, message := range messages {
+		number, _, _ := strings.Cut(message.ID, "-")
+		entries[i].store = s
+		entries[i].Number, _ = strconv.ParseInt(number, 10, 64)
+		entries[i].sealed, _ = message.Values["entry"].(string)
+	}
+	return entries, err
+}

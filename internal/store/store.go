@@ -1,0 +1,150 @@
+// Package store keeps a namespace in Redis. It seals every value, commits by
+// compare-and-swap, and knows no business rule.
+//
+// Each key starts with "{<namespace>}:".
+//
+//	keyring          string  the data key and service key, wrapped by the master key
+//	roster, cursors  string  sealed CBOR
+//	request:<id>     string  sealed CBOR
+//	card:<id>        string  sealed CBOR
+//	lookup:<HMAC>    string  sealed CBOR: a request ID
+//	log              stream  sealed CBOR, one entry a numbered change
+//	log:last         string  the last number given out
+//	index:*          zset    request IDs, by agent or by deadline
+//	lease:*, hold:*  string  who does the background work; what must wait
+//
+// A sealed value starts with its format version. When Redis is down or silent,
+// every call fails with ErrUnavailable within 1.5 s.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/redis/go-redis/v9"
+
+	"sayso.example/sayso/internal/keystore"
+)
+
+// callTimeout leaves the HTTP API room to answer 503 within 2 s.
+const callTimeout = 1500 * time.Millisecond
+
+var (
+	// ErrUnavailable wraps every failure of Redis. A commit that ends in it may
+	// still have taken effect.
+	ErrUnavailable = errors.New("redis is unavailable")
+	// ErrNoKeyring means that data is stored, but the key to it is gone.
+	ErrNoKeyring = errors.New("this namespace holds data but its data key is missing; restore Redis from a backup, or start afresh under another SAYSO_NAMESPACE")
+)
+
+// Store is one namespace. It is safe for concurrent use.
+type Store struct {
+	client    redis.UniversalClient
+	namespace string
+	keys      *keystore.Keystore
+	watchers  watchers
+	stop      []func()
+}
+
+// Connect opens a namespace, making its keys if it is new.
+func Connect(ctx context.Context, url, namespace string, master keystore.MasterKeys) (*Store, error) {
+	s := &Store{namespace: namespace}
+	if err := s.dial(url); err != nil {
+		return nil, err
+	}
+	keyring, err := s.keyring(ctx, master)
+	if err == nil {
+		s.keys, err = master.Open(namespace, keyring)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.subscribe()
+	return s, nil
+}
+
+// KEYS: the keyring, then keys that a namespace in use has. ARGV: a new keyring.
+// Returns the stored keyring, the new one if the namespace was empty, or nil if
+// only the keyring is missing. A repeat returns the same.
+var keyringScript = redis.NewScript(`
+local stored = redis.call('GET', KEYS[1])
+if stored then return stored end
+if redis.call('EXISTS', unpack(KEYS, 2)) > 0 then return false end
+redis.call('SET', KEYS[1], ARGV[1])
+return ARGV[1]`)
+
+func (s *Store) keyring(ctx context.Context, master keystore.MasterKeys) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, 3*callTimeout) // the first call also finds the master or shard
+	defer cancel()
+	var keys []string
+	for _, name := range []string{keyringKey, string(Roster), string(Cursors), string(All), logKey, counterKey} {
+		keys = append(keys, s.full(name))
+	}
+	keyring, err := keyringScript.Run(ctx, s.client, keys, master.NewKeyring(s.namespace)).Text()
+	if errors.Is(err, redis.Nil) {
+		return nil, ErrNoKeyring
+	}
+	return []byte(keyring), unavailable(err)
+}
+
+// Keys returns the namespace's keystore.
+func (s *Store) Keys() *keystore.Keystore { return s.keys }
+
+// Close ends the connections, and the embedded store if it is in use.
+func (s *Store) Close() {
+	for i := len(s.stop) - 1; i >= 0; i-- {
+		s.stop[i]()
+	}
+}
+
+// call runs one round trip under the timeout.
+func call[T any](ctx context.Context, do func(context.Context) (T, error)) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	result, err := do(ctx)
+	return result, unavailable(err)
+}
+
+func unavailable(err error) error {
+	if err == nil || errors.Is(err, redis.Nil) {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}
+
+// Values keep integers and floats apart, and are as large as a request may be.
+var (
+	encoding, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
+	decoding, _ = cbor.DecOptions{
+		IntDec:           cbor.IntDecConvertSignedOrFail,
+		DefaultMapType:   reflect.TypeFor[map[string]any](),
+		UTF8:             cbor.UTF8DecodeInvalid,
+		MaxNestedLevels:  64,
+		MaxArrayElements: 1 << 24,
+		MaxMapPairs:      1 << 24,
+	}.DecMode()
+)
+
+func (s *Store) seal(name string, value any) ([]byte, error) {
+	plaintext, err := encoding.Marshal(value)
+	if err != nil {
+		return nil, fmt.Errorf("encode %s: %w", name, err)
+	}
+	return s.keys.Seal(name, plaintext), nil
+}
+
+func (s *Store) unseal(name string, sealed []byte, into any) error {
+	plaintext, err := s.keys.Unseal(name, sealed)
+	if err == nil {
+		err = decoding.Unmarshal(plaintext, into)
+	}
+	if err != nil {
+		return fmt.Errorf("open %s: %w", name, err)
+	}
+	return nil
+}
