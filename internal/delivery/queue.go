@@ -1,0 +1,146 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/clock"
+)
+
+// queue holds one lane's jobs. Owners take turns, and each owner's jobs run in
+// order, except that one which is backing off lets the others by.
+type queue struct {
+	Lane
+	added chan struct{}
+
+	mu      sync.Mutex
+	read    int64            // the last entry offered
+	waiting map[string]*task // by key; a running task is not here, so a later change runs again
+	owners  map[string]*owner
+	turns   int64
+}
+
+type owner struct {
+	tasks    []*task
+	lastTurn int64
+}
+
+type task struct {
+	*Job
+	number    int64 // of the earliest entry that it stands for
+	failures  int
+	notBefore time.Time
+}
+
+func newQueue(lane Lane, done int64) *queue {
+	return &queue{Lane: lane, added: make(chan struct{}, 1), read: done, waiting: map[string]*task{}, owners: map[string]*owner{}}
+}
+
+func (q *queue) offer(entry audit.Entry) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if entry.Number <= q.read {
+		return
+	}
+	q.read = entry.Number
+	job := q.Job(entry)
+	if job == nil || q.waiting[job.Key] != nil {
+		return
+	}
+	t := &task{Job: job, number: entry.Number}
+	if q.owners[job.Owner] == nil {
+		q.owners[job.Owner] = &owner{}
+	}
+	q.waiting[job.Key] = t
+	q.owners[job.Owner].tasks = append(q.owners[job.Owner].tasks, t)
+	select {
+	case q.added <- struct{}{}:
+	default:
+	}
+}
+
+// done returns the last entry up to which no job is left.
+func (q *queue) done() int64 {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	done := q.read
+	for _, o := range q.owners {
+		if len(o.tasks) > 0 {
+			done = min(done, o.tasks[0].number-1)
+		}
+	}
+	return done
+}
+
+// next returns the task whose turn it is, or how long until one may be ready.
+func (q *queue) next(now time.Time) (next *task, wait time.Duration) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	wait = time.Minute
+	var turn int64
+	for _, o := range q.owners {
+		for _, t := range o.tasks {
+			if t.notBefore.After(now) {
+				wait = min(wait, t.notBefore.Sub(now))
+				continue
+			}
+			if next == nil || o.lastTurn < turn || o.lastTurn == turn && t.number < next.number {
+				next, turn = t, o.lastTurn
+			}
+			break
+		}
+	}
+	if next != nil && q.waiting[next.Key] == next {
+		delete(q.waiting, next.Key)
+	}
+	return next, wait
+}
+
+// finish takes a task's result, and returns how long the lane should rest.
+func (q *queue) finish(t *task, err error, now time.Time) time.Duration {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	o := q.owners[t.Owner]
+	if err != nil && q.waiting[t.Key] == nil {
+		q.waiting[t.Key] = t
+	}
+	if pause, ok := errors.AsType[Pause](err); ok {
+		return pause.For // and its owner keeps the turn
+	}
+	q.turns++
+	o.lastTurn = q.turns
+	if err != nil {
+		t.failures++
+		t.notBefore = now.Add(clock.Backoff(t.failures))
+		return clock.Backoff(1)
+	}
+	if i := slices.Index(o.tasks, t); i == 0 {
+		o.tasks[0], o.tasks = nil, o.tasks[1:] // without moving a long backlog
+	} else {
+		o.tasks = slices.Delete(o.tasks, i, i+1)
+	}
+	return 0
+}
+
+func (q *queue) work(ctx context.Context, c clock.Clock, log logrus.FieldLogger) {
+	for ctx.Err() == nil {
+		t, wait := q.next(c.Now())
+		if t == nil {
+			clock.Sleep(ctx, c, wait, q.added)
+			continue
+		}
+		err := t.Do(ctx)
+		if _, paused := errors.AsType[Pause](err); err != nil && !paused && ctx.Err() == nil {
+			log.WithError(err).WithField("job", t.Key).Warn("delivery failed; it will be tried again")
+		}
+		if rest := q.finish(t, err, c.Now()); rest > 0 {
+			clock.Sleep(ctx, c, rest, nil)
+		}
+	}
+}

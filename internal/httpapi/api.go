@@ -1,0 +1,226 @@
+// Package httpapi is the agents' HTTP API, as docs/openapi.yaml describes it.
+// It reads requests strictly and leaves every ruling to package approval.
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	jsonv1 "github.com/go-json-experiment/json/v1"
+	"github.com/sirupsen/logrus"
+
+	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/jsonval"
+	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/store"
+)
+
+const (
+	maxBody = 1 << 20
+	maxWait = 300 * time.Second
+	// transferTimeout bounds a slow client in each direction. A server-wide
+	// timeout would cut long polls short.
+	transferTimeout = 30 * time.Second
+)
+
+// API serves the routes. Set every field before use.
+type API struct {
+	Service *approval.Service
+	Log     logrus.FieldLogger
+	// Draining is closed at shutdown, which ends every long poll.
+	Draining <-chan struct{}
+	// SlackState says whether clicks can arrive, for /readyz.
+	SlackState func() string
+}
+
+// exchange is one authenticated HTTP request.
+type exchange struct {
+	*http.Request
+	writer http.ResponseWriter
+	agent  roster.Agent
+}
+
+type handler func(exchange) (status int, body any, err error)
+
+// Register adds the routes to mux, and an answer for every other path.
+func (a *API) Register(mux *http.ServeMux) {
+	routes := map[string]map[string]http.HandlerFunc{
+		"/v1/requests":                 {"POST": a.route(a.create, plainError), "GET": a.route(a.list, plainError)},
+		"/v1/requests/{id}":            {"GET": a.route(a.get, plainError)},
+		"/v1/requests/{id}/consume":    {"POST": a.route(a.consume, plainError)},
+		"/v1/requests/{id}/cancel":     {"POST": a.route(a.cancel, plainError)},
+		"/v1/keys":                     {"GET": a.route(a.keys, plainError)},
+		"/v1/tenuo/approvals/requests": {"POST": a.route(a.tenuo, tenuoError)},
+		"/healthz":                     {"GET": a.healthy},
+		"/readyz":                      {"GET": a.ready},
+	}
+	for path, methods := range routes {
+		var allowed []string
+		for method, serve := range methods {
+			mux.HandleFunc(method+" "+path, serve)
+			allowed = append(allowed, method)
+		}
+		slices.Sort(allowed)
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Allow", strings.Join(allowed, ", "))
+			a.fail(w, r, refusal.New(refusal.WrongMethod, "this route takes %s", strings.Join(allowed, " or ")), plainError)
+		})
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		a.fail(w, r, refusal.New(refusal.NotFound, "there is no such route; requests go to POST /v1/requests"), plainError)
+	})
+}
+
+func (a *API) route(serve handler, shape errorShape) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			token = ""
+		}
+		agent, err := a.Service.Roster.Recognise(r.Context(), strings.TrimSpace(token))
+		if err != nil {
+			a.fail(w, r, err, shape)
+			return
+		}
+		status, body, err := serve(exchange{r, w, agent})
+		if err != nil {
+			a.fail(w, r, err, shape)
+			return
+		}
+		a.reply(w, status, body)
+	}
+}
+
+func (a *API) healthy(w http.ResponseWriter, _ *http.Request) {
+	a.reply(w, http.StatusOK, map[string]string{"status": "ok"})
+}
+
+// ready depends on Redis alone: without Slack, agents can still collect and
+// consume what has been approved.
+func (a *API) ready(w http.ResponseWriter, r *http.Request) {
+	if _, err := a.Service.Roster.Current(r.Context()); err != nil {
+		a.fail(w, r, err, plainError)
+		return
+	}
+	a.reply(w, http.StatusOK, map[string]string{"status": "ok", "slack": a.SlackState()})
+}
+
+func (a *API) reply(w http.ResponseWriter, status int, body any) {
+	data, err := json.Marshal(body, json.Deterministic(true), jsonv1.OmitEmptyWithLegacySemantics(true))
+	if err != nil {
+		a.Log.WithError(err).Error("cannot encode a reply")
+		status, data = http.StatusInternalServerError, []byte(`{"error":"internal","message":"the server could not encode its reply; its log has the cause"}`)
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(transferTimeout))
+	w.WriteHeader(status)
+	_, _ = w.Write(append(data, '\n')) // the client has gone
+}
+
+// errorShape builds a route's error body.
+type errorShape func(code refusal.Code, message string) any
+
+func plainError(code refusal.Code, message string) any {
+	return map[string]string{"error": string(code), "message": message}
+}
+
+// statuses has every refusal that is not a 400.
+var statuses = map[refusal.Code]int{
+	refusal.Unauthorized:    http.StatusUnauthorized,
+	refusal.Forbidden:       http.StatusForbidden,
+	refusal.NotFound:        http.StatusNotFound,
+	refusal.WrongMethod:     http.StatusMethodNotAllowed,
+	refusal.Conflict:        http.StatusConflict,
+	refusal.KeyReused:       http.StatusConflict,
+	refusal.NotApproved:     http.StatusConflict,
+	refusal.AlreadyConsumed: http.StatusConflict,
+	refusal.CallMismatch:    http.StatusConflict,
+	refusal.Expired:         http.StatusGone,
+	refusal.Revoked:         http.StatusGone,
+	refusal.TooLarge:        http.StatusRequestEntityTooLarge,
+	refusal.Unreachable:     http.StatusUnprocessableEntity,
+	refusal.RateLimited:     http.StatusTooManyRequests,
+	refusal.TooManyOpen:     http.StatusTooManyRequests,
+}
+
+func (a *API) fail(w http.ResponseWriter, r *http.Request, err error, shape errorShape) {
+	if refused := refusal.From(err); refused != nil {
+		status, listed := statuses[refused.Code]
+		if !listed {
+			status = http.StatusBadRequest
+		}
+		if refused.RetryAfter > 0 {
+			w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(refused.RetryAfter.Seconds()))))
+		}
+		if status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		a.reply(w, status, shape(refused.Code, refused.Message))
+		return
+	}
+	if !errors.Is(r.Context().Err(), context.Canceled) {
+		a.Log.WithError(err).WithField("route", r.Pattern).Error("request failed")
+	}
+	if errors.Is(err, store.ErrUnavailable) {
+		w.Header().Set("Retry-After", "1")
+		a.reply(w, http.StatusServiceUnavailable, shape("unavailable", "the server cannot reach Redis; try again, with the same approval_key or consumer_id"))
+		return
+	}
+	a.reply(w, http.StatusInternalServerError, shape("internal", "the server failed, and its log has the cause; do not run the call"))
+}
+
+// body reads the request's JSON object, whatever its Content-Type says.
+func (x exchange) body() (*fields, error) {
+	tooLarge := refusal.New(refusal.TooLarge, "the body is over 1 MiB; pass large content by reference, with its digest")
+	if x.ContentLength > maxBody {
+		return nil, tooLarge
+	}
+	control := http.NewResponseController(x.writer)
+	_ = control.SetReadDeadline(time.Now().Add(transferTimeout))
+	data, err := io.ReadAll(http.MaxBytesReader(x.writer, x.Body, maxBody))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, tooLarge
+	} else if err != nil {
+		return nil, refusal.New(refusal.InvalidJSON, "the body did not arrive whole; send it again")
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	object, err := jsonval.ParseObject(data, jsonval.MaxDepth+1)
+	return newFields(object), err
+}
+
+// query returns the query's parameters, and refuses any that is not named.
+func (x exchange) query(names ...string) (map[string]string, error) {
+	values := map[string]string{}
+	for name, given := range x.URL.Query() {
+		if !slices.Contains(names, name) {
+			return nil, refusal.New(refusal.UnknownField, "unknown query parameter %s; this route takes %s", jsonval.Quote(name), strings.Join(names, ", "))
+		}
+		values[name] = given[0]
+	}
+	return values, nil
+}
+
+// wait reads ?wait=SECONDS, and cuts it to the longest allowed.
+func (x exchange) wait(otherwise time.Duration) (time.Duration, error) {
+	query, err := x.query("wait")
+	text, given := query["wait"]
+	if err != nil || !given {
+		return otherwise, err
+	}
+	seconds, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(seconds >= 0) {
+		return 0, refusal.New(refusal.InvalidField, "wait must be a number of seconds from 0 to 300, such as ?wait=60")
+	}
+	return time.Duration(min(seconds, maxWait.Seconds()) * float64(time.Second)), nil
+}

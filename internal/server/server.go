@@ -1,0 +1,129 @@
+// Package server joins the parts into one running replica. The serve command,
+// the demo and the tests all start it this way.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/errgroup"
+
+	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/clock"
+	"sayso.example/sayso/internal/delivery"
+	"sayso.example/sayso/internal/httpapi"
+	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/slackui"
+	"sayso.example/sayso/internal/store"
+)
+
+const drainTimeout = 10 * time.Second
+
+// Config is everything that a replica needs.
+type Config struct {
+	Listen  string
+	Store   *store.Store
+	Slack   slackui.Credentials
+	Channel string
+	Admins  []string
+	// Policy returns the policy in force.
+	Policy             func() *policy.Policy
+	RateLimit, MaxOpen int
+	Clock              clock.Clock
+	Log                *logrus.Logger
+	// SocketSilence is how long Slack may send no ping; 0 is 30 s.
+	SocketSilence time.Duration
+}
+
+// Server is a replica that is listening.
+type Server struct {
+	// URL is where its API is.
+	URL     string
+	Service *approval.Service
+	stop    context.CancelFunc
+	tasks   *errgroup.Group
+}
+
+// Start returns once the API is listening. The replica runs until ctx ends.
+func Start(ctx context.Context, c Config) (*Server, error) {
+	service := &approval.Service{
+		Store: c.Store, Roster: roster.NewBook(c.Store, c.Clock), Clock: c.Clock, Log: c.Log,
+		Policy: c.Policy, Channel: c.Channel, RateLimit: c.RateLimit, MaxOpen: c.MaxOpen,
+	}
+	app, err := slackui.New(ctx, service, slackui.NewClient(c.Slack, c.Store, c.Clock))
+	if err != nil {
+		return nil, err
+	}
+	err = service.Roster.Change(ctx, audit.Operator, func(change *roster.Change) error {
+		change.SeedAdmins(c.Admins)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another address with SAYSO_LISTEN", err)
+	}
+
+	s := &Server{URL: "http://" + listener.Addr().String(), Service: service}
+	ctx, s.stop = context.WithCancel(ctx)
+	s.tasks, ctx = errgroup.WithContext(ctx)
+	mux := http.NewServeMux()
+	(&httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), SlackState: app.State}).Register(mux)
+	app.Register(mux)
+	runner := &delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log, Lanes: app.Lanes()}
+
+	s.tasks.Go(func() error { service.Sweep(ctx); return nil })
+	s.tasks.Go(func() error { runner.Run(ctx); return nil })
+	s.tasks.Go(func() error { return app.Listen(ctx, cmp.Or(c.SocketSilence, 30*time.Second)) })
+	s.tasks.Go(func() error {
+		defer app.Wait()
+		return serve(ctx, listener, mux, c.Log)
+	})
+	return s, nil
+}
+
+// serve answers until ctx ends, and then lets the requests in hand finish.
+func serve(ctx context.Context, listener net.Listener, handler http.Handler, logger *logrus.Logger) error {
+	errorLog := logger.WriterLevel(logrus.WarnLevel)
+	defer errorLog.Close()
+	web := &http.Server{
+		Handler: handler, ErrorLog: log.New(errorLog, "", 0),
+		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- web.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if err := web.Shutdown(drain); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return web.Close()
+}
+
+// Wait returns once the replica has stopped, with the fault that stopped it.
+func (s *Server) Wait() error {
+	defer s.stop()
+	return s.tasks.Wait()
+}
+
+// Stop shuts the replica down cleanly.
+func (s *Server) Stop() error {
+	s.stop()
+	return s.Wait()
+}

@@ -1,0 +1,210 @@
+package slackui
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"html"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/slack-go/slack"
+
+	"sayso.example/sayso/internal/jsonval"
+	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/spell"
+	"sayso.example/sayso/internal/store"
+)
+
+// slash is the part of a slash command's payload that we use.
+type slash struct {
+	User        string `json:"user_id"`
+	Team        string `json:"team_id"`
+	Text        string `json:"text"`
+	ResponseURL string `json:"response_url"`
+	TriggerID   string `json:"trigger_id"`
+}
+
+// invocation is a parsed command.
+type invocation struct {
+	*App
+	user   string
+	people *roster.Roster
+	// users are the people named, and words the other arguments.
+	users, words []string
+}
+
+// verb is one thing that /sayso does.
+type verb struct {
+	name, usage, help string
+	// users and words are the least and most of each that it takes.
+	users, words [2]int
+	admin        bool
+	run          func(invocation, context.Context) (result, error)
+}
+
+var (
+	one      = [2]int{1, 1}
+	optional = [2]int{0, 1}
+	several  = [2]int{1, 50}
+)
+
+func verbs() []verb {
+	return []verb{
+		{name: "pending", help: "open requests that you can see", run: invocation.pending},
+		{name: "show", usage: "ID", words: one, help: "one request, privately", run: invocation.showRequest},
+		{name: "keys", help: "public keys, for verifiers and warrants", run: invocation.keys},
+		{name: "approvers list", help: "who can approve", run: invocation.listApprovers},
+		{name: "admins list", help: "who can change things", run: invocation.listAdmins},
+		{name: "agents list", help: "who can ask", run: invocation.listAgents},
+		{name: "help", words: [2]int{0, 9}, help: "this list", run: invocation.help},
+		{name: "approvers add", usage: "@user… [group]", users: several, words: optional, admin: true, help: "let people approve; the group defaults to `default`", run: invocation.addApprovers},
+		{name: "approvers remove", usage: "@user… [group]", users: several, words: optional, admin: true, help: "take people out of a group, or all groups", run: invocation.removeApprovers},
+		{name: "admins add", usage: "@user…", users: several, admin: true, help: "make people admins, though not approvers", run: invocation.addAdmins},
+		{name: "admins remove", usage: "@user…", users: several, admin: true, help: "take admin rights away", run: invocation.removeAdmins},
+		{name: "agents add", usage: "NAME [@owner]", users: optional, words: one, admin: true, help: "get a token for a new agent; its owner cannot approve it", run: invocation.addAgent},
+		{name: "agents rotate", usage: "NAME", words: one, admin: true, help: "replace an agent's token", run: invocation.rotateAgent},
+		{name: "agents remove", usage: "NAME", words: one, admin: true, help: "end an agent's token and open requests", run: invocation.removeAgent},
+		{name: "cancel", usage: "ID", words: one, admin: true, help: "end an open request", run: invocation.cancel},
+	}
+}
+
+func (v verb) String() string { return "`" + strings.TrimSpace("/sayso "+v.name+" "+v.usage) + "`" }
+
+// command handles /sayso. Every answer is private.
+func (a *App) command(s slash, ack func(any)) {
+	v := a.byResponseURL(s.ResponseURL)
+	v.inAck = func(m *slack.WebhookMessage) any { return m }
+	a.answer(ack, v, func(ctx context.Context) (result, error) {
+		if a.outsider(s.Team) {
+			return result{}, refusal.New(refusal.Forbidden, "this Sayso server belongs to another Slack workspace")
+		}
+		verb, in, err := parseCommand(s.Text)
+		if err != nil {
+			return result{}, err
+		}
+		in.App, in.user = a, s.User
+		if in.people, err = a.service.Roster.Current(ctx); err != nil {
+			return result{}, err
+		}
+		if verb.admin {
+			if !in.people.IsAdmin(s.User) {
+				return result{}, roster.ErrNotAdmin
+			}
+			if err := a.once(ctx, s.TriggerID); err != nil {
+				return result{}, err
+			}
+		}
+		return verb.run(in, ctx)
+	})
+}
+
+// once refuses a replay: a signature stays good for five minutes either way,
+// and the answer to `agents rotate` is a token.
+func (a *App) once(ctx context.Context, trigger string) error {
+	if trigger == "" {
+		return nil
+	}
+	key, tx := store.Lookup(a.service.Store.Keys().Name("trigger", trigger)), a.service.Store.Begin()
+	tx.Expect(key, "")
+	tx.PutFor(key, true, 11*time.Minute)
+	err := tx.Commit(ctx)
+	if errors.Is(err, store.ErrConflict) {
+		return refusal.New(refusal.Conflict, "this command has already been run; type it again to repeat it")
+	}
+	return err
+}
+
+var (
+	// A token is something that Slack wrapped in <>, or a word. Some of its spaces are U+00A0.
+	token       = regexp.MustCompile(`<[^<>]*>|[^\s\x{00a0},<]+`)
+	userMention = regexp.MustCompile(`^<@([UW][A-Z0-9]+)(\|[^>]*)?>$`)
+	// Slack takes a name such as deploy.bot for a link.
+	autoLink = regexp.MustCompile(`^<https?://[^|>]*\|([^>]*)>$`)
+)
+
+func parseCommand(text string) (verb, invocation, error) {
+	var in invocation
+	for _, word := range token.FindAllString(text, -1) {
+		word = strings.Trim(autoLink.ReplaceAllString(userMention.ReplaceAllString(word, "$1"), "$1"), "`*")
+		switch {
+		case roster.IsUserID(word):
+			if !slices.Contains(in.users, word) {
+				in.users = append(in.users, word)
+			}
+		case strings.HasPrefix(word, "@") || strings.HasPrefix(word, "<"):
+			return verb{}, in, refusal.New(refusal.InvalidField, "%s is not a person that Slack recognised; type @ and pick them from the list", jsonval.Quote(html.UnescapeString(word)))
+		case word != "":
+			in.words = append(in.words, html.UnescapeString(word))
+		}
+	}
+	v, err := in.takeVerb()
+	if err != nil {
+		return v, in, err
+	}
+	if n, m := len(in.users), len(in.words); n < v.users[0] || n > v.users[1] || m < v.words[0] || m > v.words[1] {
+		return v, in, refusal.New(refusal.InvalidField, "those are not the arguments that this takes; use %s", v)
+	}
+	return v, in, nil
+}
+
+// takeVerb moves the first one or two words out of the arguments.
+func (in *invocation) takeVerb() (verb, error) {
+	if len(in.words) == 0 {
+		in.words = []string{"help"}
+	}
+	all := verbs()
+	var names []string
+	for _, v := range all {
+		names = append(names, v.name)
+	}
+	typed := strings.ToLower(strings.Join(in.words[:min(len(in.words), 2)], " "))
+	first := strings.ToLower(in.words[0])
+	for _, name := range []string{typed, first, typed + " list"} {
+		if i := slices.Index(names, name); i >= 0 {
+			in.words = in.words[min(len(in.words), len(strings.Fields(name))):]
+			return all[i], nil
+		}
+	}
+	remedy := "`/sayso help` lists them"
+	for _, guess := range []string{typed, first} {
+		if i := slices.Index(names, spell.Nearest(guess, names)); i >= 0 {
+			remedy = fmt.Sprintf("did you mean %s?", all[i])
+			break
+		}
+	}
+	return verb{}, refusal.New(refusal.InvalidField, "there is no command %s; %s", jsonval.Quote(typed), remedy)
+}
+
+func (invocation) help(context.Context) (result, error) {
+	var anyone, admins []string
+	for _, v := range verbs() {
+		if line := fmt.Sprintf("%s: %s", v, v.help); v.admin {
+			admins = append(admins, line)
+		} else {
+			anyone = append(anyone, line)
+		}
+	}
+	return say("*For anyone*\n" + strings.Join(anyone, "\n") + "\n\n*For admins*\n" + strings.Join(admins, "\n"))
+}
+
+// maxReplyBytes keeps a reply under Socket Mode's limit of 20,480 for an acknowledgement.
+const maxReplyBytes = 16_000
+
+// sayList answers with a title and as many lines as fit, or with empty.
+func sayList(title string, lines []string, empty string) (result, error) {
+	if len(lines) == 0 {
+		return say(empty)
+	}
+	size := 0
+	for i, line := range lines {
+		if size += len(wire(line)); size > maxReplyBytes {
+			lines = append(lines[:i:i], fmt.Sprintf("…and %d more, which the `sayso` command line lists.", len(lines)-i))
+			break
+		}
+	}
+	return say(title + "\n" + strings.Join(lines, "\n"))
+}

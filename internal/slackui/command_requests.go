@@ -1,0 +1,78 @@
+package slackui
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/slack-go/slack"
+
+	"sayso.example/sayso/internal/approval"
+)
+
+func (in invocation) pending(ctx context.Context) (result, error) {
+	const most = 15
+	requests, total, err := in.service.Pending(ctx, in.user, most)
+	if err != nil {
+		return result{}, err
+	}
+	if total == 0 {
+		return say("No request that you can see is waiting.")
+	}
+	title := fmt.Sprintf("%d waiting, soonest deadline first", total)
+	blocks := []slack.Block{section("*" + title + "*")}
+	for _, r := range requests {
+		detail := []string{strings.ReplaceAll(progress(r), "\n", " · "), "Answer by " + moment(r.ExpiresAt)}
+		if link := in.link(r); link != "" {
+			detail = append(detail, "<"+link+"|Open the card>")
+		}
+		c := &card{Request: r, room: leastRoom}
+		more := slices.Concat(blocks, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
+		if len(wire(more)) > maxCardBytes {
+			break
+		}
+		blocks, total = more, total-1
+	}
+	if total > 0 {
+		blocks = append(blocks, footnote(fmt.Sprintf("…and %d more.", total)))
+	}
+	return result{message: private(title, blocks...)}, nil
+}
+
+// link returns the address of a request's card, or "".
+func (a *App) link(r *approval.Request) string {
+	if r.Card.TS == "" || a.workspace.URL == "" {
+		return ""
+	}
+	link := fmt.Sprintf("%s/archives/%s/p%s", strings.TrimRight(a.workspace.URL, "/"), r.Card.Channel, strings.Replace(r.Card.TS, ".", "", 1))
+	if r.Card.ThreadTS != "" {
+		link += "?thread_ts=" + r.Card.ThreadTS
+	}
+	return link
+}
+
+func (in invocation) showRequest(ctx context.Context) (result, error) {
+	r, standing, err := in.service.Show(ctx, in.user, in.word(""))
+	if err != nil {
+		return result{}, err
+	}
+	c := drawCard(r, fullRoom, func(c *card) (buttons []slack.BlockElement) {
+		if standing.Member {
+			buttons = decisionButtons(c)
+		}
+		return append(buttons, button(actionView, "View the full call", c.target()))
+	})
+	return result{message: private(c.notification(), c.blocks...)}, nil
+}
+
+func (in invocation) cancel(ctx context.Context) (result, error) {
+	r, err := in.service.Cancel(ctx, in.user, in.word(""))
+	if err != nil {
+		return result{}, err
+	}
+	if r.Status != approval.Cancelled {
+		return say(fmt.Sprintf("`%s` is already %s, and stays so.", r.ID, r.Status))
+	}
+	return say("`" + r.ID + "` is cancelled.")
+}

@@ -1,0 +1,99 @@
+package slackui
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/literal"
+	"sayso.example/sayso/internal/roster"
+)
+
+// drawState shows why people are asked, and how far they are or how it ended.
+func (c *card) drawState() {
+	var descriptions []string
+	for _, q := range c.Quorums {
+		if q.Description != "" && !slices.Contains(descriptions, q.Description) {
+			descriptions = append(descriptions, q.Description)
+		}
+	}
+	if len(descriptions) > 0 {
+		c.blocks = append(c.blocks, rich(paragraph(bold("Rule: "), c.words(strings.Join(descriptions, "\n")))))
+	}
+	if c.Status.Open() {
+		c.blocks = append(c.blocks, section(progress(c.Request)))
+		return
+	}
+	c.blocks = append(c.blocks, section(outcome(c.Request)))
+	if reason := strings.TrimSpace(c.Resolution.Reason); reason != "" {
+		c.blocks = append(c.blocks, rich(quotation(c.words(reason))))
+	}
+}
+
+// words shows what a person or a policy wrote.
+func (c *card) words(text string) span {
+	text, _ = literal.Clip(new(literal.Writer).Prose(text), int(c.room), 12)
+	return plain(text)
+}
+
+// progress has a line for each quorum that no other one implies.
+func progress(r *approval.Request) string {
+	const mostLines = 5
+	var lines []string
+	for i, q := range r.Quorums {
+		if implied(r.Quorums, i) {
+			continue
+		}
+		if len(lines) == mostLines {
+			lines = append(lines, "…and more")
+			break
+		}
+		line := fmt.Sprintf("*%d of %d*", min(len(q.Voters), q.Need), q.Need)
+		if len(q.Voters) > 0 {
+			line += ": " + mentions(q.Voters)
+		}
+		who, _ := literal.Clip(q.Who(), 100, 1)
+		if len(q.Groups) > 0 {
+			who = "`" + strings.ReplaceAll(who, " or ", "` or `") + "`"
+		}
+		if q.Met() {
+			lines = append(lines, line+"; "+who+" is done")
+		} else {
+			lines = append(lines, line+"; waiting for "+who)
+		}
+	}
+	return strings.Join(lines, "\n")
+}
+
+// implied reports whether another quorum asks at least as much of the same groups.
+func implied(quorums []approval.Quorum, i int) bool {
+	for j, other := range quorums {
+		if slices.Equal(other.Groups, quorums[i].Groups) && (other.Need > quorums[i].Need || other.Need == quorums[i].Need && j < i) {
+			return true
+		}
+	}
+	return false
+}
+
+// outcome says who ended a request and when. It never says that the call ran:
+// all we can know is that the agent took the approval.
+func outcome(r *approval.Request) string {
+	text := "*" + headings[r.Status].title + "*"
+	switch by := r.Resolution.ResolvedBy; {
+	case len(by) > 0 && roster.IsUserID(by[0]):
+		text += " by " + mentions(by)
+	case r.Status == approval.Approved || r.Status == approval.Denied:
+		text += " by policy"
+	}
+	text += " · " + moment(r.Resolution.ResolvedAt)
+	switch {
+	case r.Status != approval.Approved:
+		return text
+	case !r.ConsumedAt.IsZero():
+		return text + "\nThe agent picked the approval up · " + moment(r.ConsumedAt)
+	case r.Lapsed:
+		return text + "\nThe approval lapsed unused · " + moment(r.ValidUntil)
+	}
+	return text + "\nThe agent has not picked the approval up yet. It lapses " + moment(r.ValidUntil)
+}
