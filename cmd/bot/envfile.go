@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+
+	"sayso.example/sayso/internal/textfile"
+)
+
+// assignment is NAME=value, with the value in either quotes or bare, then any comment.
+var assignment = regexp.MustCompile(`^(?:export\s+)?([A-Za-z_]\w*)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^"'\s].*?))?(?:\s+#.*)?$`)
+
+// loadEnvFile sets what the environment does not. Unlike the dotenv libraries
+// it expands no $, which passwords hold, and quotes no line in an error.
+func loadEnvFile(path string) error {
+	if path == "" {
+		return nil
+	}
+	data, err := textfile.Read(path)
+	if err != nil {
+		return fmt.Errorf("--env-file: %w", err)
+	}
+	seen := map[string]int{}
+	for i, line := range strings.Split(string(data), "\n") {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		parts := assignment.FindStringSubmatch(line)
+		if parts == nil {
+			return fmt.Errorf("%s:%d: write NAME=value on one line, and close any quotes", path, i+1)
+		}
+		name, value := parts[1], parts[2]+parts[3]+parts[4]
+		if strings.HasPrefix(parts[4], "#") && !strings.Contains(line, "=#") {
+			value = "" // only a comment follows the =
+		}
+		if first, twice := seen[name]; twice {
+			return fmt.Errorf("%s:%d: %s is already set on line %d; keep one", path, i+1, name, first)
+		}
+		if seen[name] = i + 1; os.Getenv(name) == "" {
+			if err := os.Setenv(name, value); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,120 @@
+// Command sayso is the Sayso server, and the tools that go with it.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"sayso.example/sayso/internal/keystore"
+	"sayso.example/sayso/internal/slackui"
+)
+
+// version, unless the linker sets it, is the one that Go recorded.
+var version string
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	if err := rootCommand().ExecuteContext(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "sayso:", err)
+		os.Exit(1)
+	}
+}
+
+func rootCommand() *cobra.Command {
+	var envFile string
+	root := &cobra.Command{
+		Use:           "sayso",
+		Short:         "Slack approvals for AI agents, with signatures that anyone can verify",
+		Example:       "  sayso demo\n  sayso --env-file sayso.env serve",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		PersistentPreRunE: func(*cobra.Command, []string) error {
+			return loadEnvFile(envFile)
+		},
+	}
+	root.PersistentFlags().StringVar(&envFile, "env-file", "", "read settings from `FILE` first; the environment wins")
+	root.SetFlagErrorFunc(withUsage)
+	root.AddCommand(serveCommand(), demoCommand(), keygenCommand(), manifestCommand(), versionCommand(),
+		agentsCommand(), approversCommand(), adminsCommand())
+	return root
+}
+
+func withUsage(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nusage: %s", err, cmd.UseLine())
+}
+
+// takes checks the number of arguments; a most of -1 is no limit.
+func takes(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || most >= 0 && len(args) > most {
+			return withUsage(cmd, fmt.Errorf("wrong number of arguments (%d)", len(args)))
+		}
+		return nil
+	}
+}
+
+// group is a command that only holds others. Cobra would take a misspelt one for
+// a request for help, and exit 0.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	parent := &cobra.Command{
+		Use: name, Short: short, Example: commands[0].Example,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("there is no command %q; `%s --help` lists them", args[0], cmd.CommandPath())
+			}
+			return cmd.Help()
+		},
+	}
+	parent.AddCommand(commands...)
+	return parent
+}
+
+// say prints a line of a command's result.
+func say(cmd *cobra.Command, format string, args ...any) error {
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), format+"\n", args...)
+	return err
+}
+
+func keygenCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "keygen", Short: "Print a new master key", Args: takes(0, 0),
+		Example: "  (umask 077; sayso keygen > master.key)",
+		RunE:    func(cmd *cobra.Command, _ []string) error { return say(cmd, "%s", keystore.GenerateMasterKey()) },
+	}
+}
+
+func manifestCommand() *cobra.Command {
+	var publicURL string
+	cmd := &cobra.Command{
+		Use: "manifest", Short: "Print the Slack app's manifest", Args: takes(0, 0),
+		Example: "  sayso manifest\n  sayso manifest --url https://sayso.example.com",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			manifest, err := slackui.Manifest(publicURL)
+			if err == nil {
+				_, err = fmt.Fprint(cmd.OutOrStdout(), manifest)
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&publicURL, "url", "", "use HTTP mode at this public `ADDRESS` instead of Socket Mode")
+	return cmd
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Args: takes(0, 0), Example: "  sayso version",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+				version = info.Main.Version
+			}
+			return say(cmd, "sayso %s", version)
+		},
+	}
+}

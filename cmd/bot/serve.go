@@ -1,0 +1,69 @@
+package main
+
+import (
+	"encoding/hex"
+	"io"
+	"os"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+
+	"sayso.example/sayso/internal/clock"
+	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/server"
+	"sayso.example/sayso/internal/store"
+)
+
+func serveCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "serve", Short: "Run the server", Args: takes(0, 0),
+		Long:    "Run one replica until SIGINT or SIGTERM. Its settings are the SAYSO_ variables in docs/configuration.md.",
+		Example: "  sayso --env-file sayso.env serve",
+		RunE:    serve,
+	}
+}
+
+func serve(cmd *cobra.Command, _ []string) error {
+	s := readSettings()
+	storage, config := s.storage(), s.server()
+	if err := s.err(); err != nil {
+		return err
+	}
+	db, err := storage.connect(cmd.Context())
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	log, rules := newLogger(cmd.ErrOrStderr()), new(policy.Policy)
+	if storage.url == store.Memory {
+		log.Warn("the store is in memory: no key, approver or request survives a restart")
+	}
+	config.Store, config.Clock, config.Log = db, clock.System{}, log
+	config.Policy = func() *policy.Policy { return rules }
+	replica, err := server.Start(cmd.Context(), config)
+	if err != nil {
+		return err
+	}
+	log.WithFields(logrus.Fields{"url": replica.URL, "service_key": hex.EncodeToString(db.Keys().ServiceKey())}).Info("listening")
+	defer log.Info("stopped")
+	return replica.Wait()
+}
+
+// newLogger writes JSON lines, unless a person is watching.
+func newLogger(out io.Writer) *logrus.Logger {
+	log := logrus.New()
+	log.SetOutput(out)
+	if !isTerminal(out) {
+		log.SetFormatter(new(logrus.JSONFormatter))
+	}
+	return log
+}
+
+func isTerminal(out io.Writer) bool {
+	file, ok := out.(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}

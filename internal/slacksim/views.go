@@ -1,0 +1,51 @@
+package slacksim
+
+import "fmt"
+
+var triggerErrors = map[string]string{"invalid": "invalid_trigger_id", "used": "exchanged_trigger_id", "expired": "expired_trigger_id"}
+
+func (s *Sim) openView(c call) (Node, *refusal) {
+	t, why := s.redeem(c.text("trigger_id"))
+	if t == nil {
+		return nil, &refusal{code: triggerErrors[why]}
+	}
+	s.serial++
+	return s.show(View{ID: fmt.Sprintf("V%08d", s.serial), User: t.user}, c["view"])
+}
+
+func (s *Sim) updateView(c call) (Node, *refusal) {
+	for _, v := range s.state.Dialogs {
+		if v.ID == c.text("view_id") {
+			return s.show(v, c["view"])
+		}
+	}
+	return nil, &refusal{code: "not_found"}
+}
+
+// show puts a body in a user's modal.
+func (s *Sim) show(v View, body any) (Node, *refusal) {
+	v.Body, _ = body.(Node)
+	if size := len(encode(v.Body)); size > maxViewBytes {
+		return nil, &refusal{"view_too_large", fmt.Sprint(size, " bytes")}
+	}
+	if fault := checkModal(v.Body); fault != "" {
+		return nil, &refusal{"invalid_arguments", fault}
+	}
+	if s.Witness != nil {
+		s.Witness(encode(v.Body))
+	}
+	v.Surface, v.Errors = s.surface(list(v.Body, "blocks")), nil
+	s.state.Dialogs[v.User] = v
+	return Node{"view": v.object()}, nil
+}
+
+func (v View) object() Node {
+	object := Node{"id": v.ID, "team_id": Team}
+	for name, value := range v.Body {
+		object[name] = value
+	}
+	return object
+}
+
+// Dismiss closes a user's modal, as its Close button does.
+func (s *Sim) Dismiss(user string) { s.change(func() { delete(s.state.Dialogs, user) }) }
