@@ -1,0 +1,41 @@
+# build, demo and test need only Go. The other targets put their tools in .tools.
+TOOLS := $(CURDIR)/.tools
+TESTFLAGS ?=
+
+.PHONY: build demo test test-all test-external lint
+
+build:
+	go build -o bin/sayso ./cmd/bot
+
+demo: build
+	@bin/sayso demo
+
+test:
+	@if command -v redis-server >/dev/null; then echo "Testing on real Redis: $$(redis-server --version)"; \
+	else echo "Testing on the embedded store, as redis-server is not on PATH"; fi
+	go test -parallel 4 $(TESTFLAGS) ./...
+
+test-all: test test-external
+
+# What needs Python, Node or Chromium.
+test-external: $(TOOLS)/python/ready $(TOOLS)/node/ready
+	go test -count=1 -tags external -run '^TestExternal' ./cmd/bot ./internal/e2e
+
+lint: $(TOOLS)/golangci-lint $(TOOLS)/python/ready $(TOOLS)/node/ready
+	go vet -tags external ./...
+	$(TOOLS)/golangci-lint run
+	$(TOOLS)/python/bin/ruff check --no-cache .
+	$(TOOLS)/node/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleResolution bundler internal/demo/page/*.js
+
+$(TOOLS)/golangci-lint:
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+$(TOOLS)/python/ready: Makefile
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --upgrade tenuo ruff mypy
+	touch $@
+
+$(TOOLS)/node/ready: Makefile
+	mkdir -p $(@D)
+	npm install --silent --no-audit --no-fund --prefix $(@D) typescript@5 @slack/types slack-blocks-to-jsx react@18 react-dom@18
+	touch $@
