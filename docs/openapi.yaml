@@ -165,7 +165,7 @@ paths:
               properties:
                 schema_version: {type: integer, enum: [1]}
                 request_id_hex: {type: string, minLength: 1}
-                warrant_id: {type: string, minLength: 1}
+                warrant_id: {type: string, minLength: 1, maxLength: 1024}
                 tool: {$ref: "#/components/schemas/Tool"}
                 arguments: {type: object}
                 request_hash_hex: {$ref: "#/components/schemas/Hex32"}
@@ -252,7 +252,7 @@ components:
       properties: &ask
         tool: {$ref: "#/components/schemas/Tool"}
         args: {type: object}
-        warrant_id: {type: string, nullable: true, description: "Defaults to `agent:<name>`. Any other always needs people."}
+        warrant_id: {type: string, nullable: true, maxLength: 1024, description: "Defaults to `agent:<name>`. Any other always needs people."}
         holder: {type: string, nullable: true, description: An Ed25519 public key in hex.}
         request_hash: {type: string, nullable: true, description: "Checked, never trusted."}
         location: {type: string, nullable: true, maxLength: 1024, description: "The directory, host or environment where the call runs."}

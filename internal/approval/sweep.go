@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sayso.example/sayso/internal/clock"
+	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/internal/roster"
@@ -53,7 +54,7 @@ func (s *Service) sweepDue(ctx context.Context) error {
 			if failed := s.passOver(id, err); failed != nil {
 				return failed
 			}
-			if err != nil { // or it would come up in every sweep
+			if Lost(err) { // or it would come up in every sweep
 				tx := s.Store.Begin()
 				tx.Remove(store.Timers, member)
 				if err := tx.Commit(ctx); err != nil {
@@ -107,4 +108,9 @@ func (s *Service) passOver(id string, err error) error {
 		s.Log.WithError(err).WithField("request_id", id).Error("cannot read or settle a request")
 	}
 	return nil
+}
+
+// Lost reports whether err says that a request will never be readable.
+func Lost(err error) bool {
+	return refusal.Is(err, refusal.NotFound) || errors.Is(err, keystore.ErrDamaged)
 }

@@ -29,6 +29,9 @@ const (
 
 // admit is the one gate that every click passes. It records a refusal.
 func (t *transition) admit(c Click, intent Intent) error {
+	if intent == ToApprove && t.Status == Approved && t.Voted(c.User) && c.Revision == t.Revision {
+		return nil // a repeat, which is no refusal
+	}
 	if err := t.reconsider(); err != nil {
 		return err
 	}
@@ -65,9 +68,6 @@ func (t *transition) objection(c Click, intent Intent) *refusal.Error {
 
 // vote signs a person's yes. Saying it again changes nothing.
 func (t *transition) vote(c Click) error {
-	if t.Voted(c.User) && c.Revision == t.Revision && t.Status == Approved {
-		return nil
-	}
 	if err := t.admit(c, ToApprove); err != nil || t.Voted(c.User) {
 		return err
 	}

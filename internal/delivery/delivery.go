@@ -11,13 +11,16 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/clock"
+	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/store"
 )
 
@@ -83,76 +86,90 @@ func (r *Runner) lease(ctx context.Context, me string, d time.Duration) (bool, e
 // cursors has, for each lane, the last entry up to which every job is done.
 type cursors map[string]int64
 
+// term is one spell of holding the lease.
+type term struct {
+	*Runner
+	saved  cursors
+	queues []*queue
+	// read is the last entry offered to the queues.
+	read atomic.Pointer[store.Mark]
+}
+
 func (r *Runner) lead(parent context.Context, me string) error {
-	saved := cursors{}
-	if _, err := r.Store.Get(parent, store.Cursors, &saved); err != nil {
+	t := &term{Runner: r, saved: cursors{}}
+	if _, err := r.Store.Get(parent, store.Cursors, &t.saved); err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(parent)
+	ctx, stop := context.WithCancelCause(parent)
 	var running sync.WaitGroup
-	queues := make([]*queue, len(r.Lanes))
-	for i, lane := range r.Lanes {
-		queues[i] = newQueue(lane, saved[lane.Name])
-		running.Go(func() { queues[i].work(ctx, r.Clock, r.Log.WithField("lane", lane.Name)) })
+	start := store.Mark{Number: math.MaxInt64}
+	for _, lane := range r.Lanes {
+		q := newQueue(lane, t.saved[lane.Name])
+		t.queues, start.Number = append(t.queues, q), min(start.Number, q.done())
+		running.Go(func() { q.work(ctx, r.Clock, r.Log.WithField("lane", lane.Name)) })
 	}
-	running.Go(func() { r.follow(ctx, queues) })
+	t.read.Store(&start)
+	running.Go(func() { stop(t.follow(ctx)) })
 
 	var err error
 	for err == nil && clock.Sleep(ctx, r.Clock, renewEvery, nil) {
 		var held bool
 		if held, err = r.lease(ctx, me, leaseFor); held {
-			err = r.save(ctx, saved, queues)
+			err = t.save(ctx)
 		} else if err == nil {
 			err = errors.New("another replica took the lease")
 		}
 	}
-	stop()
+	stop(err)
 	running.Wait()
 	// Safe without the lease: what it marks as done, is done.
-	return errors.Join(err, r.save(context.WithoutCancel(ctx), saved, queues))
+	return errors.Join(context.Cause(ctx), t.save(context.WithoutCancel(ctx)))
 }
 
-func (r *Runner) save(ctx context.Context, saved cursors, queues []*queue) error {
+func (t *term) save(ctx context.Context) error {
 	now := cursors{}
-	for _, q := range queues {
+	for _, q := range t.queues {
 		now[q.Name] = q.done()
 	}
-	if maps.Equal(now, saved) {
+	if maps.Equal(now, t.saved) {
 		return nil
 	}
-	tx := r.Store.Begin()
+	tx := t.Store.Begin()
+	tx.ExpectLogged(*t.read.Load()) // or the cursors would skip what now has those numbers
 	tx.Put(store.Cursors, now)
-	if err := tx.Commit(ctx); err != nil {
-		return err
+	err := tx.Commit(ctx)
+	if err == nil {
+		t.saved = now
 	}
-	clear(saved)
-	maps.Copy(saved, now)
-	return nil
+	return err
 }
 
-// follow offers each entry of the log to every lane.
-func (r *Runner) follow(ctx context.Context, queues []*queue) {
+// follow offers each entry of the log to every lane. It stops at what only a
+// fresh start, or a later release, can deal with.
+func (t *term) follow(ctx context.Context) error {
 	const batch = 64
-	changed, stop := r.Store.Watch(store.Anything)
+	changed, stop := t.Store.Watch(store.Anything)
 	defer stop()
-	after := queues[0].done()
-	for _, q := range queues {
-		after = min(after, q.done())
-	}
 	for {
-		logged, _ := r.Store.Log(ctx, after, batch) // renewing the lease reports an outage
+		logged, err := t.Store.Log(ctx, *t.read.Load(), batch)
+		if errors.Is(err, store.ErrRewound) { // renewing the lease reports an outage
+			return err
+		}
 		for _, l := range logged {
 			var entry audit.Entry
-			if err := l.Open(&entry); err != nil {
-				r.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
+			if err := l.Open(&entry); errors.Is(err, keystore.ErrNewerFormat) {
+				return err
+			} else if err != nil {
+				t.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
 			}
-			entry.Number, after = l.Number, l.Number
-			for _, q := range queues {
+			entry.Number = l.Number
+			t.read.Store(&l.Mark)
+			for _, q := range t.queues {
 				q.offer(entry)
 			}
 		}
-		if len(logged) < batch && !clock.Sleep(ctx, r.Clock, renewEvery, changed) {
-			return
+		if len(logged) < batch && !clock.Sleep(ctx, t.Clock, renewEvery, changed) {
+			return nil
 		}
 	}
 }

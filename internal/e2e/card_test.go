@@ -43,9 +43,10 @@ func hugeAsks() map[string]client.Ask {
 		"200 arguments": {Tool: "t", Args: many},
 		"long key":      {Tool: "t", Args: bundle.Args{strings.Repeat("k", 5000) + "THE-TAIL": 1}},
 		"long location": {Tool: "t", Args: bundle.Args{}, Location: strings.Repeat("/d", 500) + "THE-TAIL"},
+		"long warrant":  {Tool: "t", Args: bundle.Args{}, WarrantID: strings.Repeat("w", 1000) + "THE-TAIL"},
 		"several pages": shell(strings.Repeat("<&>", 30_000) + "THE-TAIL"),
 		"all markup": {
-			Tool: marks[:255], Location: marks[:1024], WarrantID: marks, Args: bundle.Args{"a": marks, "b": marks + "THE-TAIL"},
+			Tool: marks[:255], Location: marks[:1024], WarrantID: marks[:1024], Args: bundle.Args{"a": marks, "b": marks + "THE-TAIL"},
 			Prompt: marks, Motivation: marks, Kind: marks, TurnID: marks, ConversationID: marks, EvidenceIDs: []string{marks}, Context: bundle.Args{"c": marks},
 		},
 	}

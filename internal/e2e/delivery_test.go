@@ -71,7 +71,7 @@ func TestACardOfUnknownFateIsFoundByTheNextServer(t *testing.T) {
 	assert.Len(t, w.Cards(r), 1)
 }
 
-func TestNoCopyOfACardKeepsItsButtons(t *testing.T) {
+func TestACopyThatHistoryLaterShowsLosesItsButtonsToo(t *testing.T) {
 	w := quiet(start(t, options{}))
 	w.Slack.Fail(post, slacksim.Fault{Status: 502, Applied: true})
 	w.Slack.Fail("conversations.history", slacksim.Fault{Error: "missing_scope"})
@@ -229,4 +229,31 @@ func TestBadSlackTokensStopTheServerWithARemedy(t *testing.T) {
 	running, err := server.Start(t.Context(), config)
 	require.NoError(t, err)
 	require.ErrorContains(t, running.Wait(), "SAYSO_SLACK_APP_TOKEN (invalid_auth)")
+}
+
+func TestALimitOnHistoryHoldsUpNoOtherCard(t *testing.T) {
+	w := quiet(start(t, options{}))
+	w.Slack.Fail(post, slacksim.Fault{Status: 503})
+	w.Slack.Fail("conversations.history", slacksim.Fault{RetryAfter: 5 * time.Minute})
+	held := w.Ask(transfer(0))
+	awaitCalls(w, "conversations.history", 1)
+	w.Card(w.Ask(transfer(0)))
+	w.Clock.Advance(5 * time.Minute)
+	w.Card(held)
+}
+
+func TestAReplicaThatIsShuttingDownStillAnswersClicks(t *testing.T) {
+	w := start(t, options{})
+	r := w.Ask(transfer(0))
+	card, before := w.Card(r), calls(w, "users.info")
+	w.Slack.Fail("users.info", slacksim.Fault{Hang: true})
+	go w.Slack.Command(admin, testkit.Channel, "approvers add @dave") //nolint:errcheck // it only keeps the replica busy
+	awaitCalls(w, "users.info", before+1)
+	go w.Replicas[0].Stop()
+	for _, err := w.Agent.Get(t.Context(), r.ID, 0); err == nil; { // until the API has closed
+		_, err = w.Agent.Get(t.Context(), r.ID, time.Minute)
+	}
+	w.Click(alice, card, "Approve once")
+	w.Restart()
+	w.Ended(r, approved)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/store"
 	"sayso.example/sayso/internal/testkit"
 	"sayso.example/sayso/pkg/bundle"
 	"sayso.example/sayso/pkg/client"
@@ -104,7 +105,7 @@ func encode(t testing.TB, value any) string {
 
 // entries returns the log, and checks that its numbers have no gap.
 func entries(w *world) (all []audit.Entry) {
-	logged, err := w.Replicas[0].Service.Store.Log(w.T.Context(), 0, 10_000)
+	logged, err := w.Replicas[0].Service.Store.Log(w.T.Context(), store.Mark{}, 10_000)
 	require.NoError(w.T, err)
 	for i, l := range logged {
 		var entry audit.Entry

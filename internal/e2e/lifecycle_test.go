@@ -200,3 +200,13 @@ func TestAWaitingAgentIsWokenByAnotherReplica(t *testing.T) {
 	assert.Equal(t, approved, decode[client.Request](t, (<-answered).Body).Status)
 	assert.Less(t, time.Since(clicked), 10*time.Second, "the wait ran out instead")
 }
+
+func TestASecondClickOnAnApprovedCardIsNoRefusal(t *testing.T) {
+	w := start(t, options{})
+	r := w.Ask(transfer(0))
+	card := w.Card(r)
+	w.Click(alice, card, "Approve once")
+	w.Click(alice, card, "Approve once")
+	w.Told(alice, "already counted")
+	assert.Equal(t, []string{"requested agent:assistant", "voted " + alice, "approved " + alice}, history(w, r))
+}

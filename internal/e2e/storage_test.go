@@ -104,3 +104,47 @@ func TestWithRedisSilentEverythingFailsSoonAndThenRecovers(t *testing.T) {
 	w.Approve(r, alice)
 	w.Card(r, "Approved")
 }
+
+func TestDeliveryGoesOnAfterRedisLosesItsLatestWrites(t *testing.T) {
+	w := quiet(start(t, options{}))
+	raw, ctx := redisOf(w), t.Context()
+	kept := raw.XRange(ctx, "{sayso}:log", "-", "+").Val()
+	for range 3 {
+		w.Card(w.Ask(transfer(0)))
+	}
+	_, err := raw.TxPipelined(ctx, func(p redis.Pipeliner) error {
+		p.Del(ctx, "{sayso}:log", "{sayso}:cursors")
+		p.Set(ctx, "{sayso}:log:last", len(kept), 0)
+		for _, m := range kept {
+			p.XAdd(ctx, &redis.XAddArgs{Stream: "{sayso}:log", ID: m.ID, Values: m.Values})
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	w.Card(w.Ask(transfer(0)))
+}
+
+func TestAReplicaWritesNothingIntoARedisThatWasEmptied(t *testing.T) {
+	w := start(t, options{})
+	require.NoError(t, redisOf(w).FlushAll(t.Context()).Err())
+	assert.Equal(t, 503, w.Send("GET", "/readyz", "").Status)
+	w.Connect() // makes new keys
+	assert.Equal(t, 503, w.Send("GET", "/readyz", "").Status)
+	require.ErrorContains(t, w.Replicas[0].Service.Store.Check(t.Context()), "restart the server")
+}
+
+func TestAValueFromALaterReleaseCostsNoTimer(t *testing.T) {
+	for _, name := range []string{"roster", "request:"} {
+		t.Run(name, func(t *testing.T) {
+			w := start(t, options{})
+			r := w.Ask(transfer(0))
+			w.Card(r)
+			key := "{sayso}:" + strings.Replace(name, ":", ":"+r.ID, 1)
+			require.NoError(t, redisOf(w).SetRange(t.Context(), key, 0, "\x02").Err())
+			w.Clock.Advance(time.Hour)
+			w.Logged("upgrade Sayso")
+			require.NoError(t, redisOf(w).SetRange(t.Context(), key, 0, "\x01").Err())
+			w.Card(r, "Expired")
+		})
+	}
+}

@@ -107,7 +107,7 @@ func (a *API) healthy(w http.ResponseWriter, _ *http.Request) {
 // ready depends on Redis alone: without Slack, agents can still collect and
 // consume what has been approved.
 func (a *API) ready(w http.ResponseWriter, r *http.Request) {
-	if _, err := a.Service.Roster.Current(r.Context()); err != nil {
+	if err := a.Service.Store.Check(r.Context()); err != nil {
 		a.fail(w, r, err, plainError)
 		return
 	}
@@ -174,7 +174,7 @@ func (a *API) fail(w http.ResponseWriter, r *http.Request, err error, shape erro
 	}
 	if errors.Is(err, store.ErrUnavailable) {
 		w.Header().Set("Retry-After", "1")
-		a.reply(w, http.StatusServiceUnavailable, shape("unavailable", "the server cannot reach Redis; try again, with the same approval_key or consumer_id"))
+		a.reply(w, http.StatusServiceUnavailable, shape("unavailable", "the server cannot use Redis, and its log says why; try again, with the same approval_key or consumer_id"))
 		return
 	}
 	a.reply(w, http.StatusInternalServerError, shape("internal", "the server failed, and its log has the cause; do not run the call"))

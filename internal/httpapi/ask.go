@@ -17,6 +17,7 @@ import (
 const (
 	maxTool     = 256
 	maxLocation = 1024
+	maxWarrant  = 1024
 )
 
 var messageTS = regexp.MustCompile(`^\d{1,12}\.\d{1,8}$`)
@@ -28,7 +29,7 @@ func (x exchange) readAsk() (approval.Ask, error) {
 		return approval.Ask{}, err
 	}
 	ask := approval.Ask{
-		WarrantID:          cmp.Or(f.text("warrant_id"), bundle.AgentWarrantPrefix+x.agent.Name),
+		WarrantID:          cmp.Or(f.limited("warrant_id", maxWarrant), bundle.AgentWarrantPrefix+x.agent.Name),
 		Holder:             f.holder("holder"),
 		Location:           f.limited("location", maxLocation),
 		ApprovalKey:        f.text("approval_key"),

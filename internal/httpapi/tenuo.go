@@ -64,7 +64,7 @@ func (x exchange) readTenuoAsk(serviceKey ed25519.PublicKey) (approval.Ask, erro
 		f.refuse("schema_version", "must be 1")
 	}
 	required := func(name string) string {
-		text := f.text(name)
+		text := f.limited(name, maxWarrant) // the longest of them
 		if text == "" {
 			f.refuse(name, "is missing; build the body with tenuo.cp_approval")
 		}

@@ -2,6 +2,8 @@ package roster
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"sync/atomic"
 
 	"sayso.example/sayso/internal/clock"
@@ -53,6 +55,10 @@ func (b *Book) Load(ctx context.Context) (*Roster, error) {
 	tag, err := b.store.Get(ctx, store.Roster, r)
 	r.Tag = tag
 	r.index()
+	if err != nil && !errors.Is(err, store.ErrUnavailable) {
+		// Not wrapped: a caller must not take it for a fault of one request.
+		return nil, fmt.Errorf("%w: %s", store.ErrUnavailable, err.Error())
+	}
 	return r, err
 }
 

@@ -119,8 +119,7 @@ func (c *card) headline() []span {
 		spans = append(spans, plain(" in "), name(c.Location))
 	}
 	if c.Foreign() {
-		warrant, _ := literal.Clip(c.writer.Name(c.WarrantID), 80, 1)
-		spans = append(spans, plain(" under warrant "), code(warrant))
+		spans = append(spans, plain(" under warrant "), name(c.WarrantID))
 	}
 	if len(c.Args) == 0 {
 		spans = append(spans, plain(", with no arguments"))

@@ -64,7 +64,7 @@ func (a *App) withCard(ctx context.Context, id string, do func(context.Context, 
 			return do(ctx, r, &m)
 		}
 	}
-	if err == nil || errors.Is(err, store.ErrUnavailable) {
+	if !approval.Lost(err) {
 		return err
 	}
 	if !refusal.Is(err, refusal.NotFound) {

@@ -26,7 +26,8 @@ func (a *App) findCards(ctx context.Context, r *approval.Request) ([]string, err
 			a.log.WithField("request_id", r.ID).WithField("slack_error", refusedFor(err)).Warn("cannot look for a card in the channel's history")
 			return found, nil
 		} else if err != nil {
-			return nil, err
+			// Not wrapped: a rate limit on history must hold up this card alone.
+			return nil, errors.New("read the channel's history: " + withoutURL(err).Error())
 		}
 		for _, m := range messages {
 			if m.BotID == a.workspace.BotID && slices.ContainsFunc(m.Blocks.BlockSet, func(b slack.Block) bool { return strings.HasPrefix(b.ID(), blockID(r.ID)) }) {

@@ -92,7 +92,7 @@ func (in interaction) clickApprove(ctx context.Context) (result, error) {
 	case err != nil:
 		return result{}, err
 	case r.Voted(in.User.ID):
-		return say("Your approval is already counted.\n" + progress(r))
+		return say("Your approval is already counted.")
 	case in.about.Partial || drawCard(r, fullRoom, decisionButtons).partial():
 		return in.show(fullView(r, true, target{ID: r.ID, Revision: r.Revision, Then: actionApprove}))
 	}

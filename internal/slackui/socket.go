@@ -8,6 +8,7 @@ import (
 	"io"
 	"log"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/slack-go/slack"
@@ -15,6 +16,9 @@ import (
 
 	"sayso.example/sayso/internal/clock"
 )
+
+// drainStep is long enough for slack-go to send an acknowledgement that it has queued.
+const drainStep = 25 * time.Millisecond
 
 // State says whether clicks can arrive: "connected", "disconnected" or "http".
 func (a *App) State() string {
@@ -54,21 +58,25 @@ func (a *App) Listen(ctx context.Context, silence time.Duration) error {
 // session serves one client until it fails to connect, or ctx ends.
 func (a *App) session(ctx context.Context, silence time.Duration) (greeted bool, err error) {
 	client := socketmode.New(a.client.api, socketmode.OptionPingInterval(silence), socketmode.OptionLog(log.New(io.Discard, "", 0)))
-	// The socket outlives ctx until what has arrived is acknowledged.
+	// Slack sends clicks here for as long as the socket is open, so it is served
+	// past ctx's end, until all that has arrived is acknowledged.
 	live, hangUp := context.WithCancel(context.WithoutCancel(ctx))
-	var unanswered sync.WaitGroup
+	defer hangUp()
+	defer a.connected.Store(false)
+	var unanswered atomic.Int32
 	ended := make(chan error, 1)
 	go func() { ended <- client.RunContext(live) }()
-	defer func() {
-		a.connected.Store(false)
-		unanswered.Wait()
-		hangUp()
-	}()
-	for {
+	var draining <-chan time.Time
+	for stopping, idle := ctx.Done(), false; ; {
 		var event socketmode.Event
 		select {
-		case <-ctx.Done():
-			return greeted, nil
+		case <-stopping:
+			stopping, draining = nil, time.Tick(drainStep)
+		case <-draining:
+			if idle && unanswered.Load() == 0 {
+				return greeted, nil
+			}
+			idle = unanswered.Load() == 0
 		case err := <-ended:
 			return greeted, errors.Join(errors.New("the socket closed"), err)
 		case event = <-client.Events:
@@ -89,9 +97,12 @@ func (a *App) session(ctx context.Context, silence time.Duration) (greeted bool,
 			a.log.Info("connected to Slack")
 		case request != nil && request.EnvelopeID != "":
 			unanswered.Add(1)
+			idle = false
 			a.handling.Go(func() {
-				defer unanswered.Done()
+				answered := sync.OnceFunc(func() { unanswered.Add(-1) })
+				defer answered()
 				a.envelope(request, func(payload any) {
+					defer answered()
 					if err := client.AckCtx(live, request.EnvelopeID, payload); err != nil {
 						a.log.WithError(err).Warn("cannot acknowledge a Slack payload")
 					}

@@ -29,7 +29,16 @@ type step struct {
 }
 
 // Begin starts a change. Nothing reaches Redis before Commit.
-func (s *Store) Begin() *Tx { return &Tx{store: s} }
+func (s *Store) Begin() *Tx {
+	return &Tx{store: s, checks: []step{{"identity", identityKey, s.identity, "", ""}}}
+}
+
+// ExpectLogged makes the commit depend on the log still holding an entry.
+func (t *Tx) ExpectLogged(m Mark) {
+	if m.tag != "" {
+		t.checks = append(t.checks, step{"logged", logKey, entryID(m.Number), string(m.tag), ""})
+	}
+}
 
 // Expect makes the commit depend on a value being as it was read.
 func (t *Tx) Expect(key Key, tag Tag) {
@@ -88,12 +97,18 @@ func (t *Tx) Wake(subject string) { t.wake = subject }
 // ARGV: the pub/sub channel, a subject to wake or "", the last offset of a tag,
 // then a verb and three operands a step. Checks come first, as Redis does not
 // roll back.
-// Returns 1 if committed, and 0 if a check failed. A repeat, as after a lost
-// reply, finds the tag that it wrote and returns 1 without writing.
+// Returns 1 if committed, 0 if a check failed, and -1 if the namespace has other
+// keys than the caller. A repeat, as after a lost reply, finds the tag that it
+// wrote and returns 1 without writing.
 var commitScript = redis.NewScript(`
 for i = 2, #KEYS do
   local key, verb, a, b, c = KEYS[i], ARGV[4*i-4], ARGV[4*i-3], ARGV[4*i-2], ARGV[4*i-1]
-  if verb == 'tag' then
+  if verb == 'identity' then
+    if redis.call('GET', key) ~= a then return -1 end
+  elseif verb == 'logged' then
+    local found = redis.call('XRANGE', key, a, a)[1]
+    if not found or string.sub(found[2][2], 1, #b) ~= b then return 0 end
+  elseif verb == 'tag' then
     local tag = redis.call('GETRANGE', key, '0', ARGV[3])
     if tag ~= a then return (tag == b and b ~= '') and 1 or 0 end
   elseif verb == 'count' then
@@ -122,14 +137,20 @@ func (t *Tx) Commit(ctx context.Context) error {
 		keys = append(keys, s.full(step.key))
 		args = append(args, step.verb, step.a, step.b, step.c)
 	}
-	committed, err := call(ctx, func(ctx context.Context) (bool, error) {
-		return commitScript.Run(ctx, s.client, keys, args...).Bool()
+	result, err := call(ctx, func(ctx context.Context) (int, error) {
+		return commitScript.Run(ctx, s.client, keys, args...).Int()
 	})
-	if err == nil && !committed {
+	switch {
+	case err == nil && result == 0:
 		return ErrConflict
+	case err == nil && result < 0:
+		return unavailable(errors.New("it has been emptied or replaced since this server started; restore it, or restart the server"))
 	}
 	return err
 }
+
+// Check fails unless Redis answers, and still holds the namespace that was opened.
+func (s *Store) Check(ctx context.Context) error { return s.Begin().Commit(ctx) }
 
 // Retry runs attempt until it ends in anything but ErrConflict. Each conflict
 // means that another commit got through, so the system as a whole moves on.

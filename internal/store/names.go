@@ -43,10 +43,11 @@ const (
 
 // The keys that only this package reads.
 const (
-	keyringKey = "keyring"
-	logKey     = "log"
-	counterKey = "log:last"
-	wakeTopic  = "wake"
+	keyringKey  = "keyring"
+	identityKey = "identity"
+	logKey      = "log"
+	counterKey  = "log:last"
+	wakeTopic   = "wake"
 )
 
 func leaseKey(name string) string { return "lease:" + name }

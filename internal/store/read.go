@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"strconv"
-	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -95,29 +93,4 @@ func (s *Store) members(ctx context.Context, command rangeCommand, span Span, li
 		by := &redis.ZRangeBy{Min: "[" + span.From, Max: "(" + span.To, Count: int64(limit)}
 		return command(ctx, s.full(string(span.Index)), by).Result()
 	})
-}
-
-// Logged is one entry of the log, still sealed.
-type Logged struct {
-	Number int64
-	store  *Store
-	sealed string
-}
-
-// Open decodes the entry.
-func (l Logged) Open(into any) error { return l.store.unseal(logKey, []byte(l.sealed), into) }
-
-// Log returns up to limit entries that are numbered above after.
-func (s *Store) Log(ctx context.Context, after int64, limit int) ([]Logged, error) {
-	messages, err := call(ctx, func(ctx context.Context) ([]redis.XMessage, error) {
-		return s.client.XRangeN(ctx, s.full(logKey), strconv.FormatInt(after+1, 10)+"-0", "+", int64(limit)).Result()
-	})
-	entries := make([]Logged, len(messages))
-	for i, message := range messages {
-		number, _, _ := strings.Cut(message.ID, "-")
-		entries[i].store = s
-		entries[i].Number, _ = strconv.ParseInt(number, 10, 64)
-		entries[i].sealed, _ = message.Values["entry"].(string)
-	}
-	return entries, err
 }

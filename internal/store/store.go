@@ -4,6 +4,7 @@
 // Each key starts with "{<namespace>}:".
 //
 //	keyring          string  the data key and service key, wrapped by the master key
+//	identity         string  an HMAC under the data key, which every commit checks
 //	roster, cursors  string  sealed CBOR
 //	request:<id>     string  sealed CBOR
 //	card:<id>        string  sealed CBOR
@@ -46,6 +47,7 @@ type Store struct {
 	client    redis.UniversalClient
 	namespace string
 	keys      *keystore.Keystore
+	identity  string
 	watchers  watchers
 	stop      []func()
 }
@@ -59,6 +61,12 @@ func Connect(ctx context.Context, url, namespace string, master keystore.MasterK
 	keyring, err := s.keyring(ctx, master)
 	if err == nil {
 		s.keys, err = master.Open(namespace, keyring)
+	}
+	if err == nil {
+		s.identity = s.keys.Name(identityKey)
+		_, err = call(ctx, func(ctx context.Context) (string, error) {
+			return s.client.Set(ctx, s.full(identityKey), s.identity, 0).Result()
+		})
 	}
 	if err != nil {
 		s.Close()

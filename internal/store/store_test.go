@@ -33,7 +33,7 @@ func TestACommitIsWholeOrNothingAndSafeToRepeat(t *testing.T) {
 	members, err := db.First(ctx, store.All.Prefixed(""), 9)
 	require.NoError(t, err)
 	assert.Equal(t, []string{"one", "two"}, members)
-	logged, err := db.Log(ctx, 1, 9)
+	logged, err := db.Log(ctx, store.Mark{Number: 1}, 9)
 	require.NoError(t, err)
 	require.Len(t, logged, 1)
 	var entry string

@@ -10,6 +10,7 @@ import (
 	"crypto/ed25519"
 	"net/http"
 	"regexp"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -98,7 +99,7 @@ func lifetime(t testing.TB) context.Context {
 func Empty(t testing.TB, o Options) *World {
 	t.Helper()
 	w := &World{T: t, Clock: new(Clock), Redis: Redis(t), MasterKey: keystore.GenerateMasterKey(), options: o}
-	w.Link = NewLink(t, w.Redis)
+	w.Link, w.logs.written = NewLink(t, w.Redis), make(chan struct{}, 1)
 	w.policy.Store(new(policy.Policy))
 	var err error
 	w.Slack, err = slacksim.Start(w.Clock, users, Channel, OtherChannel)
@@ -214,6 +215,18 @@ func (w *World) ServiceKey() ed25519.PublicKey {
 // Logs returns what the replicas have logged.
 func (w *World) Logs() string { return w.logs.String() }
 
+// Logged waits for a replica to log text.
+func (w *World) Logged(text string) {
+	w.T.Helper()
+	for giveUp := time.After(Patience); !strings.Contains(w.Logs(), text); {
+		select {
+		case <-w.logs.written:
+		case <-giveUp:
+			w.T.Fatalf("gave up waiting for %q in the logs", text)
+		}
+	}
+}
+
 // CheckForSecrets fails the test if text holds one.
 func (w *World) CheckForSecrets(text string) {
 	w.T.Helper()
@@ -224,13 +237,18 @@ func (w *World) CheckForSecrets(text string) {
 }
 
 type lockedBuffer struct {
-	mu     sync.Mutex
-	buffer bytes.Buffer
+	mu      sync.Mutex
+	buffer  bytes.Buffer
+	written chan struct{}
 }
 
 func (b *lockedBuffer) Write(data []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	select {
+	case b.written <- struct{}{}:
+	default:
+	}
 	return b.buffer.Write(data)
 }
 

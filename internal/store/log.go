@@ -1,0 +1,58 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// ErrRewound means that an entry which was read is no longer in the log, as
+// after a restore or a failover. Its number may now be another entry's.
+var ErrRewound = errors.New("the log has lost entries")
+
+// Mark is a place in the log. One that came with an entry also knows the entry.
+type Mark struct {
+	Number int64
+	tag    Tag
+}
+
+// Logged is one entry of the log, still sealed.
+type Logged struct {
+	Mark
+	store  *Store
+	sealed string
+}
+
+// Open decodes the entry.
+func (l Logged) Open(into any) error { return l.store.unseal(logKey, []byte(l.sealed), into) }
+
+func entryID(number int64) string { return strconv.FormatInt(number, 10) + "-0" }
+
+// Log returns up to limit entries that follow a mark.
+func (s *Store) Log(ctx context.Context, after Mark, limit int) ([]Logged, error) {
+	known := 0
+	if after.tag != "" {
+		known = 1 // read it again, to see that it is still there
+	}
+	messages, err := call(ctx, func(ctx context.Context) ([]redis.XMessage, error) {
+		return s.client.XRangeN(ctx, s.full(logKey), entryID(after.Number+1-int64(known)), "+", int64(limit+known)).Result()
+	})
+	if err != nil {
+		return nil, err
+	}
+	entries := make([]Logged, len(messages))
+	for i, message := range messages {
+		number, _, _ := strings.Cut(message.ID, "-")
+		entries[i].store = s
+		entries[i].Number, _ = strconv.ParseInt(number, 10, 64)
+		entries[i].sealed, _ = message.Values["entry"].(string)
+		entries[i].tag = tagOf(entries[i].sealed)
+	}
+	if known > 0 && (len(entries) == 0 || entries[0].Mark != after) {
+		return nil, ErrRewound
+	}
+	return entries[known:], nil
+}
