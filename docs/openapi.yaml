@@ -295,6 +295,8 @@ components:
         id: {type: string}
         status: {$ref: "#/components/schemas/Status"}
         revision: {type: integer, minimum: 1}
+        args: {type: object, description: After any edit. These are the ones to run.}
+        original_args: {type: object, description: Present if people have edited the arguments.}
         quorums:
           type: array
           items:
@@ -318,6 +320,9 @@ components:
             resolved_at: *time
             resolved_by: *strings
             reason: {type: string}
+            policy_override_id: {type: string, description: The override that this request made or came under.}
+            patched_args: {type: object, description: The arguments that an edit changed or added.}
+            patched_fields: *strings
         bundle: {$ref: "#/components/schemas/Bundle"}
     Bundle:
       type: object

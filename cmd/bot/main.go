@@ -42,7 +42,7 @@ func rootCommand() *cobra.Command {
 	root.PersistentFlags().StringVar(&envFile, "env-file", "", "read settings from `FILE` first; the environment wins")
 	root.SetFlagErrorFunc(withUsage)
 	root.AddCommand(serveCommand(), demoCommand(), keygenCommand(), manifestCommand(), versionCommand(),
-		agentsCommand(), approversCommand(), adminsCommand())
+		policyCommand(), agentsCommand(), approversCommand(), adminsCommand())
 	return root
 }
 

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/clock"
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
@@ -43,7 +43,7 @@ func verb(use, short, example string, args cobra.PositionalArgs, run func(operat
 				return err
 			}
 			defer db.Close()
-			out := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+			out := columns(cmd.OutOrStdout())
 			err = run(operator{args, db, roster.NewBook(db, clock.System{}), out, cmd.ErrOrStderr()}, cmd.Context())
 			return errors.Join(err, out.Flush())
 		},
@@ -62,7 +62,7 @@ func (o operator) change(ctx context.Context, done string, edit func(*roster.Cha
 // lookUp asks Slack who users are, since only its people may hold authority.
 func (o operator) lookUp(ctx context.Context, users []string) ([]roster.Person, error) {
 	for _, user := range users {
-		if !roster.IsUserID(user) {
+		if !ident.IsUser(user) {
 			return nil, fmt.Errorf("%q is not a Slack user ID such as U0123ABCD; a Slack profile has Copy member ID in its menu", user)
 		}
 	}

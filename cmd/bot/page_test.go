@@ -48,6 +48,15 @@ func TestExternalANewcomerUsesTheDemoPage(t *testing.T) {
 	b.Photograph("full-view")
 	b.Do(press("dialog", "Approve once"), see(`article[contains(., "http_post")]`, "Approved by @bob"))
 
+	b.Do(press("aside", "A refund, to edit"), see("article", "A-1001"), press("main", "Edit args"), chromedp.SendKeys(`//input[@name="amount"]`, "x"),
+		press("dialog", "Approve these"), see("dialog", "This must be a whole number"))
+	b.Photograph("edit")
+	b.Do(chromedp.SetValue(`//input[@name="amount"]`, "90"), press("dialog", "Approve these"), see("article", "+ amount: 90"))
+	b.Do(press("aside", "A command, to approve always"), see("article", "git log"), press("main", "Approve always"), chromedp.Click(`(//input[@type="radio"])[last()]`))
+	b.Photograph("always")
+	b.Do(press("dialog", "Approve always"), see("article", "Always: Commands that start with git log"))
+	b.Photograph("edited-and-always")
+
 	own := begin(t, exec.CommandContext(t.Context(), "sh", "-c", strings.Replace(curl, `"shop"`, `"<img src=x>"`, 1)))
 	b.Do(see("article", "<img src=x>"), press("main", "Deny"), chromedp.SendKeys(`//textarea[@name="Reason"]`, "Not on a Friday"))
 	b.Photograph("deny")

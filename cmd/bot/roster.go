@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/roster"
 )
@@ -68,7 +69,7 @@ func approversCommand() *cobra.Command {
 
 // usersAndGroup tells them apart by case: IDs are upper, and groups lower.
 func (o operator) usersAndGroup() (users []string, group string) {
-	if last := len(o.args) - 1; last > 0 && !roster.IsUserID(o.args[last]) {
+	if last := len(o.args) - 1; last > 0 && !ident.IsUser(o.args[last]) {
 		return o.args[:last], o.args[last]
 	}
 	return o.args, ""

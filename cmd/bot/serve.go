@@ -4,12 +4,13 @@ import (
 	"encoding/hex"
 	"io"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/clock"
-	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/server"
 	"sayso.example/sayso/internal/store"
 )
@@ -17,7 +18,7 @@ import (
 func serveCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "serve", Short: "Run the server", Args: takes(0, 0),
-		Long:    "Run one replica until SIGINT or SIGTERM. Its settings are the SAYSO_ variables in docs/configuration.md.",
+		Long:    "Run one replica until SIGINT or SIGTERM; SIGHUP reloads the policy. Its settings are the SAYSO_ variables in docs/configuration.md.",
 		Example: "  sayso --env-file sayso.env serve",
 		RunE:    serve,
 	}
@@ -34,12 +35,19 @@ func serve(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	defer db.Close()
-	log, rules := newLogger(cmd.ErrOrStderr()), new(policy.Policy)
+	log := newLogger(cmd.ErrOrStderr())
 	if storage.url == store.Memory {
 		log.Warn("the store is in memory: no key, approver or request survives a restart")
 	}
 	config.Store, config.Clock, config.Log = db, clock.System{}, log
-	config.Policy = func() *policy.Policy { return rules }
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	go func() {
+		for range hangUps {
+			log.Info("SIGHUP: reading the policy again")
+			config.Policy.Reload()
+		}
+	}()
 	replica, err := server.Start(cmd.Context(), config)
 	if err != nil {
 		return err

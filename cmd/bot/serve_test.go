@@ -126,3 +126,13 @@ func TestSettingsFilesMeanTheSameHoweverTheyAreSaved(t *testing.T) {
 		assert.Equal(t, "value", new(settings).secret("X", "", ""), form)
 	}
 }
+
+func TestAHangUpReloadsThePolicy(t *testing.T) {
+	t.Parallel()
+	w := testkit.Empty(t, testkit.Options{})
+	server, _ := startServer(w, t, append(settingsOf(w), "SAYSO_POLICY="+write(t, "policy.yaml", "default: deny")))
+	w.Told("", "loaded policy")
+	require.NoError(t, server.Process.Signal(syscall.SIGHUP))
+	server.logged(t, "SIGHUP")
+	assert.Contains(t, server.logged(t, "policy loaded"), `"policy":"`)
+}

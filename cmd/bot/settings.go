@@ -14,8 +14,9 @@ import (
 
 	"github.com/kelseyhightower/envconfig"
 
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/keystore"
-	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/server"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
@@ -37,6 +38,7 @@ type environment struct {
 	}
 	Channel   string
 	Admins    string
+	Policy    string
 	RateLimit string `split_words:"true"`
 	MaxOpen   string `split_words:"true"`
 }
@@ -174,6 +176,10 @@ func (s *settings) server() server.Config {
 		RateLimit: s.count("RATE_LIMIT", s.env.RateLimit, 600),
 		MaxOpen:   s.count("MAX_OPEN", s.env.MaxOpen, 100),
 	}
+	var err error
+	if c.Policy, err = policyfile.Open(strings.TrimSpace(s.env.Policy)); err != nil {
+		s.refuse("POLICY", "%s", strings.ReplaceAll(err.Error(), "\n", "\n    "))
+	}
 	if c.Slack.AppToken == "" && c.Slack.SigningSecret == "" {
 		s.refuse("SLACK_APP_TOKEN", "missing; set it for Socket Mode, or SAYSO_SLACK_SIGNING_SECRET for HTTP mode")
 	}
@@ -181,11 +187,11 @@ func (s *settings) server() server.Config {
 	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
 		s.refuse("LISTEN", "use HOST:PORT, such as 127.0.0.1:8080")
 	}
-	if !roster.IsChannelID(c.Channel) {
+	if !ident.IsChannel(c.Channel) {
 		s.refuse("CHANNEL", "use a channel's ID, such as C0123ABCD, not its name; Slack shows it at the foot of the channel's details")
 	}
 	for i, admin := range c.Admins {
-		if !roster.IsUserID(admin) {
+		if !ident.IsUser(admin) {
 			s.refuse("ADMINS", "item %d is not a user ID such as U0123ABCD; a Slack profile has Copy member ID in its menu", i+1)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -52,9 +53,14 @@ func (t *transition) revoked() string {
 	if decision.Effect == policy.Deny {
 		return "the policy now denies this call"
 	}
-	today, record := *t, *t.Request
-	today.Request, record.Quorums = &record, slices.Clone(t.Quorums)
-	today.tighten(decision)
+	today := t.trial()
+	today.tighten(decision, t.now)
+	if !t.now.Before(t.Resolution.ResolvedAt.Add(today.Validity)) {
+		return "the policy now lets an approval last for less time than this one has"
+	}
+	if t.Resolution.Mode == bundle.ModeOverride && !slices.ContainsFunc(today.overrides(), func(o *roster.Override) bool { return o.ID == t.Override.ID }) {
+		return "the override that approved this call no longer covers it"
+	}
 	if slices.ContainsFunc(t.Votes, func(v Vote) bool { return !today.trusts(v) }) {
 		return "someone who approved this call is no longer trusted to"
 	}

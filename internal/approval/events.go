@@ -11,12 +11,12 @@ func (r *Request) events(action audit.Action) []audit.Event {
 	events := []audit.Event{{Type: audit.ApprovalUpdated, Data: data}}
 
 	var turn string
-	switch action {
-	case audit.Requested:
+	switch refused := action == audit.Denied || action == audit.Expired; {
+	case action == audit.Requested, refused && r.Hold && r.Card.Channel == "": // if it never waited, nothing has said so yet
 		turn = audit.TurnBlocked
-	case audit.Approved:
+	case action == audit.Approved:
 		turn = audit.TurnResumed
-	case audit.Denied, audit.Expired, audit.Cancelled:
+	case action == audit.Cancelled, refused && !r.Hold:
 		turn = audit.TurnCancelled
 	}
 	if turn == "" || r.TurnID == "" {

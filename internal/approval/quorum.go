@@ -2,8 +2,10 @@ package approval
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/policy"
@@ -16,6 +18,9 @@ const (
 	RuleWarrant        = "warrant"
 	RuleForeignWarrant = "foreign_warrant"
 )
+
+// clockSlack is how far apart replicas' clocks may be.
+const clockSlack = 2 * time.Second
 
 // holds reports whether the quorum takes this approver's vote.
 func (q Quorum) holds(a roster.Approver) bool {
@@ -33,27 +38,23 @@ func (q Quorum) Who() string {
 // demands returns the quorums that a decision and the agent's own terms add up to.
 func (r *Request) demands(decision policy.Decision) []Quorum {
 	var quorums []Quorum
-	var groups []string
 	for _, q := range decision.Quorums {
-		quorums, groups = append(quorums, Quorum{Quorum: q}), append(groups, q.Groups...)
-	}
-	if groups = slices.Compact(slices.Sorted(slices.Values(groups))); len(groups) == 0 {
-		groups = []string{policy.DefaultGroup}
+		quorums = append(quorums, Quorum{Quorum: q})
 	}
 	if r.MinApprovals > 0 {
-		quorums = append(quorums, Quorum{Quorum: policy.Quorum{Rule: RuleMinApprovals, Groups: groups, Need: r.MinApprovals}})
+		quorums = append(quorums, Quorum{Quorum: policy.Quorum{Rule: RuleMinApprovals, Groups: decision.Groups, Need: r.MinApprovals}})
 	}
 	if r.Warrant != nil && len(r.Warrant.Keys) > 0 {
 		quorums = append(quorums, Quorum{Quorum: policy.Quorum{Rule: RuleWarrant, Need: r.Warrant.Need}, Keys: r.Warrant.Keys})
 	}
 	if r.Foreign() && len(quorums) == 0 {
-		quorums = append(quorums, Quorum{Quorum: policy.Quorum{Rule: RuleForeignWarrant, Groups: groups, Need: 1}})
+		quorums = append(quorums, Quorum{Quorum: policy.Quorum{Rule: RuleForeignWarrant, Groups: decision.Groups, Need: 1}})
 	}
 	return quorums
 }
 
 // tighten adds what a decision demands, drops nothing, and reports any change.
-func (r *Request) tighten(decision policy.Decision) (changed bool) {
+func (r *Request) tighten(decision policy.Decision, now time.Time) (changed bool) {
 	for _, q := range r.demands(decision) {
 		i := slices.IndexFunc(r.Quorums, func(old Quorum) bool { return old.Rule == q.Rule && slices.Equal(old.Groups, q.Groups) })
 		if i < 0 {
@@ -62,8 +63,12 @@ func (r *Request) tighten(decision policy.Decision) (changed bool) {
 			r.Quorums[i].Need, changed = q.Need, true
 		}
 	}
-	if r.SelfApproval && !decision.SelfApproval {
-		r.SelfApproval, changed = false, true
+	if terms := r.Strictest(decision.Terms); !reflect.DeepEqual(terms, r.Terms) {
+		r.Terms, changed = terms, true
+	}
+	// The slack keeps a replica whose clock is behind from finding a change.
+	if deadline := now.Add(decision.Timeout); deadline.Add(clockSlack).Before(r.ExpiresAt) {
+		r.ExpiresAt, changed = deadline, true
 	}
 	if validity := decision.Validity(seconds(r.TTLSeconds)); validity < r.Validity {
 		r.Validity, changed = validity, true
@@ -128,6 +133,21 @@ func (t *transition) count() (changed bool) {
 		t.Quorums[i].Voters = voters
 	}
 	return changed
+}
+
+// metBy reports whether these votes alone would meet every quorum.
+func (t *transition) metBy(votes []Vote) bool {
+	trial := t.trial()
+	trial.Votes = votes
+	trial.count()
+	return trial.allMet()
+}
+
+// trial returns a copy in which terms, quorums and counts can change.
+func (t *transition) trial() *transition {
+	trial, record := *t, *t.Request
+	trial.Request, record.Quorums = &record, slices.Clone(t.Quorums)
+	return &trial
 }
 
 // allMet is false with no quorums: a call that needs nobody is never open.

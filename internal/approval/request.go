@@ -18,7 +18,9 @@ import (
 	"slices"
 	"time"
 
+	"sayso.example/sayso/internal/literal"
 	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -125,8 +127,16 @@ type Request struct {
 	Revision int         `cbor:"revision"`
 	Hash     bundle.Hash `cbor:"hash"`
 
-	Quorums      []Quorum `cbor:"quorums,omitempty"`
-	SelfApproval bool     `cbor:"self_approval,omitempty"`
+	// Original is the call as it was asked, once Args have been edited.
+	Original *Original `cbor:"original,omitempty"`
+
+	Signals policy.Signals `cbor:"signals"`
+	// Earlier is the denial that this same call had within the hour.
+	Earlier  *Denial `cbor:"earlier,omitempty"`
+	TurnLink string  `cbor:"turn_link,omitempty"`
+
+	Quorums []Quorum `cbor:"quorums,omitempty"`
+	policy.Terms
 	// Validity is how long an approval will last.
 	Validity time.Duration `cbor:"validity"`
 	Votes    []Vote        `cbor:"votes,omitempty"`
@@ -141,10 +151,14 @@ type Request struct {
 
 	Resolution *Resolution `cbor:"resolution,omitempty"`
 	Receipt    string      `cbor:"receipt,omitempty"`
+	// Override is the one that this request made, or was approved under.
+	Override *roster.Override `cbor:"override,omitempty"`
 
 	Delivery Delivery `cbor:"delivery,omitempty"`
 	// Card is where the card is to go and, once posted, where it is.
 	Card Place `cbor:"card,omitzero"`
+	// Channels are those that rules have named for it.
+	Channels []string `cbor:"channels,omitempty"`
 }
 
 // Place is a Slack message, or with no TS the place for one.
@@ -173,6 +187,8 @@ type Vote struct {
 	// Signed is the click's own signature, which never leaves the server, until
 	// the deciding commit replaces it with the one for the bundle.
 	Signed string `cbor:"signed"`
+	// Always is set if they chose "Approve always".
+	Always *Wish `cbor:"always,omitempty"`
 }
 
 // Resolution says how a request ended.
@@ -190,6 +206,15 @@ func (r *Request) Voted(user string) bool {
 
 // Foreign reports whether the call is bound to a warrant that is not the agent's own.
 func (r *Request) Foreign() bool { return r.WarrantID != bundle.AgentWarrantPrefix+r.Agent }
+
+// Editable reports whether people may change the arguments.
+func (r *Request) Editable() bool { return !r.NoEdit && (r.AllowEdit == nil || *r.AllowEdit) }
+
+// Repeatable reports whether people may approve calls like this one in advance.
+func (r *Request) Repeatable() bool { return !r.NoAlways && !r.Foreign() }
+
+// Mask says what only its approvers may see.
+func (r *Request) Mask() literal.Mask { return literal.Mask{Secrets: true, Paths: r.Redact} }
 
 // Bundle returns the proof of approval, or nil if there is none.
 func (r *Request) Bundle() *bundle.Bundle {

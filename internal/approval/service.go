@@ -13,6 +13,7 @@ import (
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/store"
+	"sayso.example/sayso/pkg/bundle"
 )
 
 // Service runs transitions against the store. Set every field before use.
@@ -39,6 +40,16 @@ func (s *Service) Check(ctx context.Context, c Click, intent Intent) (*Request, 
 // Approve signs a person's vote.
 func (s *Service) Approve(ctx context.Context, c Click) (*Request, error) {
 	return s.apply(ctx, c.RequestID, nil, func(t *transition) error { return t.vote(c) })
+}
+
+// ApproveAlways signs a person's vote, with their wish for an override.
+func (s *Service) ApproveAlways(ctx context.Context, c Click, wish Wish) (*Request, error) {
+	return s.apply(ctx, c.RequestID, nil, func(t *transition) error { return t.voteAlways(c, wish) })
+}
+
+// Edit merges a patch over the arguments, and signs the editor's vote for the result.
+func (s *Service) Edit(ctx context.Context, c Click, patch bundle.Args) (*Request, error) {
+	return s.apply(ctx, c.RequestID, nil, func(t *transition) error { return t.edit(c, patch) })
 }
 
 // Deny ends a request with a person's no.
@@ -150,6 +161,12 @@ func (s *Service) commit(ctx context.Context, tx *store.Tx, t *transition, befor
 			}
 		}
 		tx.Wake(t.ID)
+		s.keepSignals(tx, t)
+		s.keepMatches(tx, t.verdicts)
+	}
+	if t.granted != nil {
+		tx.Put(store.Roster, t.roster.With(t.granted))
+		tx.Wake(roster.Subject)
 	}
 	if err := tx.Commit(ctx); err != nil {
 		return err
@@ -176,6 +193,9 @@ func (r *Request) listings() []listing {
 	all := []listing{{store.All, own}}
 	if r.Status.Open() {
 		all = append(all, listing{store.Open, own})
+	}
+	if r.Status == Denied {
+		all = append(all, listing{store.Denied, r.AgentID + ":" + store.Stamp(r.Resolution.ResolvedAt) + ":" + r.ID})
 	}
 	if deadline := r.deadline(); !deadline.IsZero() {
 		all = append(all, listing{store.Timers, store.Stamp(deadline) + ":" + r.ID})

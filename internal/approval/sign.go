@@ -14,6 +14,9 @@ import (
 // expiry, so that a slow second approver does not void the first.
 func (t *transition) approve(mode, reason string) error {
 	t.ValidUntil = t.withinWarrant(t.now.Add(t.Validity)).Truncate(time.Second)
+	if mode == bundle.ModeOverride && t.Override.ExpiresAt.Before(t.ValidUntil) {
+		t.ValidUntil = t.Override.ExpiresAt
+	}
 	var err error
 	for i, vote := range t.Votes {
 		if t.Votes[i].Signed, err = t.signVote(vote, mode, t.ValidUntil); err != nil {
@@ -24,7 +27,7 @@ func (t *transition) approve(mode, reason string) error {
 		return err
 	}
 	actor := audit.Server
-	if len(t.Votes) > 0 {
+	if len(t.Votes) > 0 && mode != bundle.ModeOverride {
 		actor = t.Votes[len(t.Votes)-1].User
 	}
 	entry := t.end(Approved, mode, actor, reason)
@@ -45,6 +48,12 @@ func (t *transition) statement(who, role, mode string, at, until time.Time) bund
 	extensions := map[string]string{bundle.ExtRequestID: t.ID, bundle.ExtRole: role, bundle.ExtMode: mode}
 	if t.Location != "" {
 		extensions[bundle.ExtLocation] = t.Location
+	}
+	if t.Override != nil {
+		extensions[bundle.ExtOverrideID] = t.Override.ID
+	}
+	if t.Original != nil {
+		extensions[bundle.ExtEditedFrom] = t.Original.Hash.String()
 	}
 	return bundle.Approval{RequestHash: t.Hash, ExternalID: who, ApprovedAt: at, ExpiresAt: until, Extensions: extensions}
 }

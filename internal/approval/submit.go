@@ -62,10 +62,12 @@ func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request)
 	recent.From += idPrefix + store.Stamp(s.Clock.Now().Add(-rateWindow))
 	var earlierID string
 	var lookupTag store.Tag
-	var opened, made int
+	var opened int
+	signals := s.signalsFor(&fresh)
 	people, err := s.Roster.With(ctx, func(b *store.Batch) {
 		b.Count(open, &opened)
-		b.Count(recent, &made)
+		b.Count(recent, &fresh.Signals.CallsLastMinute)
+		signals.read(b)
 		b.Get(lookup, &earlierID, &lookupTag) // after the counts, or a retry could count its own original
 	})
 	if err == nil {
@@ -80,7 +82,7 @@ func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request)
 		}
 	}
 
-	tx := s.Store.Begin()
+	made, tx := fresh.Signals.CallsLastMinute, s.Store.Begin()
 	tx.Expect(lookup, lookupTag)
 	tx.Put(lookup, fresh.ID)
 	if s.RateLimit > 0 {
@@ -90,6 +92,9 @@ func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request)
 		tx.ExpectAtMost(recent, s.RateLimit-1)
 	}
 	t := s.transition(&fresh, people)
+	if signals.take(); t.policy.CountsCalls {
+		tx.ExpectAtMost(recent, made) // or a burst would all see the same low count
+	}
 	if err := t.begin(s.Channel); err != nil {
 		return nil, err
 	}
@@ -114,7 +119,7 @@ func (s *Service) repeated(ctx context.Context, agent roster.Agent, id string, f
 		return nil, err
 	case fresh.ApprovalKey == "" && (!earlier.Status.Open() || earlier.Revision > 1):
 		return nil, nil
-	case earlier.Hash != fresh.Hash || earlier.Location != fresh.Location || !reflect.DeepEqual(earlier.Warrant, fresh.Warrant):
+	case earlier.asked().Hash != fresh.Hash || earlier.Location != fresh.Location || !reflect.DeepEqual(earlier.Warrant, fresh.Warrant):
 		return nil, refusal.New(refusal.KeyReused, "this approval key belongs to request %s, which is for another call; use a new key for each call", id)
 	}
 	return earlier, nil

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/sirupsen/logrus"
+
+	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/policy"
@@ -16,8 +19,9 @@ import (
 const sweepEvery = 500 * time.Millisecond
 
 // Sweep ends requests that nobody is touching, until ctx ends: those past a
-// deadline, and those that a new roster or policy leaves no way forward. Every
-// replica sweeps; the commits keep them from doing anything twice.
+// deadline, and those that a new roster, override or policy decides. It also
+// removes spent overrides. Every replica sweeps;
+// the commits keep them from doing anything twice.
 func (s *Service) Sweep(ctx context.Context) {
 	changed, stop := s.Store.Watch(roster.Subject)
 	defer stop()
@@ -79,6 +83,13 @@ func (s *Service) sweepOpen(ctx context.Context, seen *basis) error {
 	people, err := s.Roster.Current(ctx)
 	if err != nil {
 		return err
+	}
+	expired, err := s.Roster.Expire(ctx, people)
+	if err != nil {
+		return err
+	}
+	for _, o := range expired {
+		s.Log.WithFields(logrus.Fields{"request_id": o.RequestID, "override_id": o.ID}).Info(audit.OverrideExpired)
 	}
 	now := basis{people.Tag, s.Policy()}
 	if now == *seen {

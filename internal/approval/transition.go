@@ -3,6 +3,7 @@ package approval
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"sayso.example/sayso/internal/audit"
@@ -24,7 +25,12 @@ type transition struct {
 	now    time.Time
 
 	entries []audit.Entry
-	changed bool
+	// changed says that the record has, and ended that it has just become final.
+	changed, ended bool
+	// granted is an override to add to the roster.
+	granted *roster.Override
+	// verdicts are those of the last decision.
+	verdicts []policy.Verdict
 }
 
 // note lists something that leaves the record as it is.
@@ -51,36 +57,56 @@ func (t *transition) begin(defaultChannel string) error {
 	decision := t.decide()
 	t.Status, t.Revision, t.CreatedAt = AwaitingHuman, 1, t.now
 	t.ExpiresAt = t.withinWarrant(t.now.Add(decision.Patience(seconds(t.TimeoutSeconds))))
-	t.Validity = decision.Validity(seconds(t.TTLSeconds))
-	t.SelfApproval = decision.SelfApproval
+	t.Validity, t.Terms = decision.Validity(seconds(t.TTLSeconds)), decision.Terms
+	t.TurnLink = t.policy.TurnLink(t.ConversationID, t.TurnID)
 	if !t.now.Before(t.ExpiresAt) {
 		return refusal.New(refusal.Expired, "the warrant has expired; ask again under a new one")
 	}
 	if decision.Effect != policy.Deny {
-		t.tighten(decision)
+		t.tighten(decision, t.now)
 		if why := t.unreachable(); why != "" {
 			return refusal.New(refusal.Unreachable, "%s", why)
 		}
 	}
-	if len(t.Quorums) > 0 {
-		t.Delivery, t.Card = Pending, Place{Channel: cmp.Or(decision.Channel, defaultChannel)}
+	override := t.covering()
+	waits := len(t.Quorums) > 0 && override == nil
+	if waits {
+		t.Delivery, t.Card = Pending, t.place(decision, defaultChannel)
+		t.Channels = []string{cmp.Or(decision.Channel, t.Card.Channel)}
 	}
 	entry := t.record(audit.Requested, t.agentActor(), "")
-	entry.Args, entry.Location = t.Args, t.Location
-	switch {
-	case len(t.Quorums) > 0:
+	if entry.Args, entry.Location = t.Args, t.Location; waits {
 		return nil
-	case decision.Effect == policy.Allow:
-		entry.Events = nil // it never waited
-		return t.approve(bundle.ModePolicy, decision.Reason)
 	}
 	entry.Events = nil
+	switch {
+	case override != nil:
+		return t.approveUnder(override)
+	case decision.Effect == policy.Allow:
+		return t.approve(bundle.ModePolicy, decision.Reason)
+	}
 	t.end(Denied, bundle.ModePolicy, audit.Server, decision.Reason)
 	return nil
 }
 
+func (t *transition) place(decision policy.Decision, defaultChannel string) Place {
+	if t.Origin != nil && slices.Contains(decision.OriginChannels, t.Origin.Channel) {
+		return Place{Channel: t.Origin.Channel, ThreadTS: t.Origin.ThreadTS}
+	}
+	return Place{Channel: cmp.Or(decision.Channel, defaultChannel)}
+}
+
+// reroute notes on an entry a channel that the rules now name, and that has yet to hear of the request.
+func (t *transition) reroute(entry *audit.Entry, decision policy.Decision) {
+	if channel := decision.Channel; channel != "" && channel != t.Card.Channel && !slices.Contains(t.Channels, channel) {
+		t.Channels, entry.Channel = append(t.Channels, channel), channel
+	}
+}
+
 func (t *transition) decide() policy.Decision {
-	return t.policy.Decide(policy.Input{Tool: t.Tool, Args: t.Args, Agent: t.Agent, Location: t.Location, Context: t.Context})
+	d := t.policy.Decide(policy.Input{Tool: t.Tool, Args: t.Args, Agent: t.Agent, Location: t.Location, Context: t.Context, Signals: t.Signals})
+	t.verdicts = d.Verdicts
+	return d
 }
 
 // settle brings the record up to date with the clock and the roster. It runs
@@ -97,7 +123,7 @@ func (t *transition) settle() error {
 		t.end(Cancelled, bundle.ModeOnce, audit.Server, fmt.Sprintf("agent %s was removed; an admin can add it again with `/sayso agents add %[1]s`", t.Agent))
 	default:
 		t.recount()
-		if t.allMet() { // a voter has joined the group that was missing
+		if t.allMet() || t.covering() != nil { // a voter has joined the missing group, or an override has come
 			return t.reconsider()
 		}
 		t.endIfUnreachable()
@@ -106,22 +132,26 @@ func (t *transition) settle() error {
 }
 
 // reconsider holds an open request to the current policy, and approves it if
-// every quorum is then met. This is the only way that votes become an approval.
+// votes or an override then meet every quorum. Votes become an approval only here.
 func (t *transition) reconsider() error {
 	if !t.Status.Open() {
 		return nil
 	}
 	decision := t.decide()
 	if decision.Effect == policy.Deny {
+		t.Terms = t.Strictest(decision.Terms)
 		t.end(Denied, bundle.ModePolicy, audit.Server, decision.Reason)
 		return nil
 	}
-	if t.tighten(decision) {
-		t.record(audit.Tightened, audit.Server, "the policy changed")
+	if t.tighten(decision, t.now) {
+		t.reroute(t.record(audit.Tightened, audit.Server, "the policy changed"), decision)
 	}
 	t.recount()
 	if t.allMet() {
-		return t.approve(bundle.ModeOnce, "")
+		return t.approveByVotes()
+	}
+	if override := t.covering(); override != nil {
+		return t.approveUnder(override)
 	}
 	t.endIfUnreachable()
 	return nil
@@ -137,7 +167,7 @@ var endings = map[Status]audit.Action{Approved: audit.Approved, Denied: audit.De
 
 // end makes a request final.
 func (t *transition) end(status Status, mode, actor, reason string) *audit.Entry {
-	t.Status = status
+	t.Status, t.ended = status, true
 	t.Resolution = &Resolution{Mode: mode, ResolvedAt: t.now, ResolvedBy: []string{}, Reason: reason}
 	if status == Approved {
 		for _, vote := range t.Votes {

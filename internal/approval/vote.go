@@ -25,11 +25,13 @@ type Intent int
 const (
 	ToApprove Intent = iota
 	ToDeny
+	ToEdit
+	ToRepeat
 )
 
 // admit is the one gate that every click passes. It records a refusal.
 func (t *transition) admit(c Click, intent Intent) error {
-	if intent == ToApprove && t.Status == Approved && t.Voted(c.User) && c.Revision == t.Revision {
+	if (intent == ToApprove || intent == ToRepeat) && t.Status == Approved && t.Voted(c.User) && c.Revision == t.Revision {
 		return nil // a repeat, which is no refusal
 	}
 	if err := t.reconsider(); err != nil {
@@ -62,6 +64,10 @@ func (t *transition) objection(c Click, intent Intent) *refusal.Error {
 		return refusal.New(refusal.Forbidden, "you cannot approve a request that was made for you or by your own agent; another approver has to")
 	case c.Revision != t.Revision:
 		return refusal.New(refusal.Conflict, "the arguments have changed since you saw them, so nothing was signed; read the card again")
+	case intent == ToEdit && !t.Editable():
+		return refusal.New(refusal.Forbidden, "this request's arguments may not be edited; approve it as it is, or deny it with a reason")
+	case intent == ToRepeat && !t.Repeatable():
+		return refusal.New(refusal.Forbidden, "this call may only be approved once")
 	}
 	return nil
 }
@@ -71,14 +77,22 @@ func (t *transition) vote(c Click) error {
 	if err := t.admit(c, ToApprove); err != nil || t.Voted(c.User) {
 		return err
 	}
-	vote := Vote{User: c.User, Key: t.roster.Approvers[c.User].Key.Public, At: t.now}
+	return t.cast(c.User, nil)
+}
+
+// cast adds the vote of someone who has been admitted.
+func (t *transition) cast(user string, always *Wish) error {
+	vote, mode, reason := Vote{User: user, Key: t.roster.Approvers[user].Key.Public, At: t.now, Always: always}, bundle.ModeOnce, ""
+	if always != nil {
+		mode, reason = bundle.ModeAlways, bundle.ModeAlways
+	}
 	var err error
-	if vote.Signed, err = t.signVote(vote, bundle.ModeOnce, t.ExpiresAt); err != nil {
+	if vote.Signed, err = t.signVote(vote, mode, t.ExpiresAt); err != nil {
 		return err
 	}
 	t.Votes = append(t.Votes, vote)
 	t.count()
-	t.record(audit.Voted, c.User, "")
+	t.record(audit.Voted, user, reason)
 	return t.reconsider()
 }
 

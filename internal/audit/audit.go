@@ -16,6 +16,7 @@ type Action string
 const (
 	Requested  Action = "requested"
 	Voted      Action = "voted"
+	Edited     Action = "edited"
 	VoteVoided Action = "vote_voided"
 	Recounted  Action = "recounted"
 	Tightened  Action = "tightened"
@@ -39,6 +40,15 @@ const (
 	AgentAdded      Action = "agent_added"
 	AgentRotated    Action = "agent_rotated"
 	AgentRemoved    Action = "agent_removed"
+)
+
+// What can happen to an override, and to the policy.
+const (
+	OverrideCreated Action = "override_created"
+	OverrideRevoked Action = "override_revoked"
+	OverrideExpired Action = "override_expired"
+	PolicyLoaded    Action = "policy_loaded"
+	PolicyRejected  Action = "policy_rejected"
 )
 
 // Actors other than a Slack user, whose ID stands for them, or "agent:<name>".
@@ -66,12 +76,17 @@ type Entry struct {
 	Args        bundle.Args    `json:"args,omitzero"`
 	Location    string         `json:"location,omitempty"`
 	Bundle      *bundle.Bundle `json:"bundle,omitempty"`
+	// Channel is set when the request has come to concern another one.
+	Channel string `json:"channel,omitempty"`
 
-	// Subject is the user, agent or workspace that a roster change is about.
+	// Subject is the user, agent, workspace, override or policy that changed.
 	Subject   string   `json:"subject,omitempty"`
 	Groups    []string `json:"groups,omitempty"`
 	PublicKey string   `json:"public_key,omitempty"`
 	Owner     string   `json:"owner,omitempty"`
+	// Prefix and Until are an override's.
+	Prefix string    `json:"prefix,omitempty"`
+	Until  time.Time `json:"until,omitzero"`
 
 	// Events are what this change tells agents and webhooks.
 	Events []Event `json:"-" cbor:"events,omitempty"`
@@ -83,6 +98,10 @@ const (
 	TurnBlocked     = "turn.blocked"
 	TurnResumed     = "turn.resumed"
 	TurnCancelled   = "turn.cancelled"
+
+	PolicyOverrideCreated = "policy_override.created"
+	PolicyOverrideRevoked = "policy_override.revoked"
+	PolicyOverrideExpired = "policy_override.expired"
 )
 
 // Event is the part of an entry that may leave the server: no arguments and no

@@ -25,12 +25,14 @@ func (s *Stage) Play(ctx context.Context, out io.Writer) error {
 	p := &play{Stage: s, out: out}
 	p.say("This is the real server, with an embedded store and a local Slack.\nAlice, Bob, Carol and Dave are sample users; the first three can approve.")
 	p.twoOfThree(ctx)
+	p.edit(ctx)
+	p.always(ctx)
 	p.say("\nTo click the buttons yourself: sayso demo --web   (in a checkout: bin/sayso demo --web)")
 	return p.err
 }
 
 func (p *play) twoOfThree(ctx context.Context) {
-	p.say("\n1. An agent asks to pay an invoice. Two of the three must approve.")
+	p.say("\n1. An agent asks to pay an invoice. The policy wants two of the three.")
 	r := p.ask(ctx, payment)
 	card := p.card(ctx, r, "0 of 2")
 	p.show(card)
@@ -63,6 +65,45 @@ func (p *play) twoOfThree(ctx context.Context) {
 	p.consume(ctx, "first use", r, payment.Args, "")
 	p.consume(ctx, "second use", r, payment.Args, "already_consumed")
 	p.show(p.card(ctx, r, "picked the approval up ·"))
+}
+
+func (p *play) edit(ctx context.Context) {
+	p.say("\n5. An approver can change the call. Carol cuts a refund from 900 to 90.")
+	r := p.ask(ctx, refund)
+	p.fillIn(ctx, carol, p.card(ctx, r, "0 of 1"), "Edit args", map[string]string{"amount": "90"})
+	r = p.outcome(ctx, r)
+	p.show(p.card(ctx, r, "Approved", "+ amount: 90"))
+	p.say("")
+	p.consume(ctx, "the call as the agent asked for it", r, refund.Args, "call_mismatch")
+	p.consume(ctx, "the call as edited", r, bundle.Args{"amount": 90, "order": "A-1001"}, "")
+}
+
+func (p *play) always(ctx context.Context) {
+	p.say("\n6. Or approve its like in advance. Bob allows commands that start with git log, for a day.")
+	r := p.ask(ctx, command("git log --oneline"))
+	p.fillIn(ctx, bob, p.card(ctx, r, "0 of 1"), "Approve always", map[string]string{"Scope": "Commands that start with git log", "Duration": "1 day"})
+	for _, next := range [][2]string{{"git log -3", client.StatusApproved}, {"git log -3; rm -r .git", client.StatusAwaitingHuman}} {
+		r := p.ask(ctx, command(next[0]))
+		p.do(func() error {
+			if r.Status != next[1] {
+				return fmt.Errorf("%s is %s, not %s", next[0], r.Status, next[1])
+			}
+			p.say("   %s: %s", next[0], r.Status)
+			return nil
+		})
+	}
+}
+
+// fillIn presses a button on a card, and submits the dialog that it opens.
+func (p *play) fillIn(ctx context.Context, user string, card slacksim.Message, button string, answers map[string]string) {
+	p.do(func() error { return p.slack.Click(user, card, button) })
+	p.do(func() error {
+		state, err := p.await(ctx, "a dialog", func(state slacksim.State) bool { return state.Dialogs[user].ID != "" })
+		if err == nil {
+			_, err = p.slack.Submit(state.Dialogs[user], answers)
+		}
+		return err
+	})
 }
 
 func (p *play) do(step func() error) {
@@ -98,11 +139,11 @@ func (p *play) outcome(ctx context.Context, r *client.Request) *client.Request {
 	return r
 }
 
-func (p *play) card(ctx context.Context, r *client.Request, showing string) slacksim.Message {
+func (p *play) card(ctx context.Context, r *client.Request, showing ...string) slacksim.Message {
 	if p.err != nil {
 		return slacksim.Message{}
 	}
-	return p.message(ctx, "", r.ID, showing)
+	return p.message(ctx, "", append(showing, r.ID)...)
 }
 
 // message waits for one that shows all of texts, to a user or with "" to all.

@@ -9,7 +9,13 @@ import (
 
 var payment = client.Ask{
 	Tool: "transfer", Args: bundle.Args{"amount": 25000, "currency": "EUR", "to": "Sample Supplies Ltd"},
-	Motivation: "Invoice 1042 is due today.", MinApprovals: 2,
+	Motivation: "Invoice 1042 is due today.",
+}
+
+var refund = client.Ask{Tool: "refund", Args: bundle.Args{"amount": 900, "order": "A-1001"}}
+
+func command(line string) client.Ask {
+	return client.Ask{Tool: "shell", Args: bundle.Args{"command": line}, Location: "/srv/shop"}
 }
 
 // samples are the requests that the page offers.
@@ -18,10 +24,8 @@ var samples = []struct {
 	Ask  client.Ask `json:"-"`
 }{
 	{"A payment that needs two people", payment},
-	{"A shell command", client.Ask{
-		Tool: "shell", Args: bundle.Args{"command": "git push origin main"}, Location: "/srv/shop",
-		Motivation: "The tests pass, and the fix is ready.",
-	}},
+	{"A refund, to edit", refund},
+	{"A command, to approve always", command("git log --oneline")},
 	{"A call with a secret in it", client.Ask{
 		Tool: "http_post", Args: bundle.Args{"url": "https://api.shop.example/refunds", "headers": map[string]any{"Authorization": "Bearer sample-secret"}},
 	}},

@@ -5,6 +5,7 @@ package demo
 import (
 	"context"
 	"crypto/ed25519"
+	_ "embed"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +17,7 @@ import (
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/server"
 	"sayso.example/sayso/internal/slacksim"
 	"sayso.example/sayso/internal/slackui"
@@ -34,6 +36,9 @@ const (
 )
 
 var users = []slacksim.User{{ID: alice, Name: "alice"}, {ID: bob, Name: "bob"}, {ID: carol, Name: "carol"}, {ID: dave, Name: "dave"}}
+
+//go:embed policy.yaml
+var policyText []byte
 
 // Stage is a running demo.
 type Stage struct {
@@ -69,13 +74,17 @@ func (s *Stage) start(ctx context.Context, port uint16, logs io.Writer) error {
 	if s.slack, err = slacksim.Start(clock.System{}, users, channel); err != nil {
 		return err
 	}
-	log, rules := logrus.New(), new(policy.Policy)
+	rules, err := policy.Parse("policy.yaml", policyText)
+	if err != nil {
+		return err
+	}
+	log := logrus.New()
 	log.SetOutput(logs)
 	log.SetLevel(logrus.WarnLevel)
 	s.server, err = server.Start(ctx, server.Config{
 		Listen: fmt.Sprint("127.0.0.1:", port), Store: s.store, Channel: channel, Admins: []string{alice}, Clock: clock.System{}, Log: log,
 		Slack:  slackui.Credentials{BotToken: s.slack.BotToken, AppToken: s.slack.AppToken, APIURL: s.slack.URL},
-		Policy: func() *policy.Policy { return rules },
+		Policy: policyfile.Fixed(rules),
 	})
 	return err
 }

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 
 	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/refusal"
-	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -52,7 +52,7 @@ func (x exchange) readAsk() (approval.Ask, error) {
 	if allow, given := field[bool](f, "allow_edit"); given {
 		ask.AllowEdit = &allow
 	}
-	if ask.RequestedBy != "" && !roster.IsUserID(ask.RequestedBy) {
+	if ask.RequestedBy != "" && !ident.IsUser(ask.RequestedBy) {
 		f.refuse("requested_by", "must be a Slack user ID, such as U0123ABCD")
 	}
 	if header := x.Header.Get("Idempotency-Key"); header != "" {
@@ -103,7 +103,7 @@ func (f *fields) origin() *approval.Origin {
 	}
 	in := f.within("origin", values)
 	origin := &approval.Origin{Channel: in.text("channel"), ThreadTS: in.text("thread_ts")}
-	if !roster.IsChannelID(origin.Channel) {
+	if !ident.IsChannel(origin.Channel) {
 		in.refuse("channel", "must be a Slack channel ID, such as C0123ABCD")
 	}
 	if origin.ThreadTS != "" && !messageTS.MatchString(origin.ThreadTS) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/jsonval"
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/pkg/bundle"
 )
@@ -127,15 +128,23 @@ type reply struct {
 	Status   approval.Status `json:"status"`
 	Revision int             `json:"revision"`
 	approval.Ask
-	RequestHash string               `json:"request_hash"`
-	Quorums     []progress           `json:"quorums"`
-	Delivery    approval.Delivery    `json:"delivery,omitempty"`
-	CreatedAt   time.Time            `json:"created_at"`
-	ExpiresAt   time.Time            `json:"expires_at"`
-	ValidUntil  time.Time            `json:"valid_until,omitzero"`
-	ConsumedAt  time.Time            `json:"consumed_at,omitzero"`
-	Resolution  *approval.Resolution `json:"resolution,omitempty"`
-	Bundle      *bundle.Bundle       `json:"bundle,omitempty"`
+	OriginalArgs bundle.Args       `json:"original_args,omitzero"`
+	RequestHash  string            `json:"request_hash"`
+	Quorums      []progress        `json:"quorums"`
+	Delivery     approval.Delivery `json:"delivery,omitempty"`
+	CreatedAt    time.Time         `json:"created_at"`
+	ExpiresAt    time.Time         `json:"expires_at"`
+	ValidUntil   time.Time         `json:"valid_until,omitzero"`
+	ConsumedAt   time.Time         `json:"consumed_at,omitzero"`
+	Resolution   *resolution       `json:"resolution,omitempty"`
+	Bundle       *bundle.Bundle    `json:"bundle,omitempty"`
+}
+
+type resolution struct {
+	*approval.Resolution
+	OverrideID    string      `json:"policy_override_id,omitempty"`
+	PatchedArgs   bundle.Args `json:"patched_args,omitzero"`
+	PatchedFields []string    `json:"patched_fields,omitzero"`
 }
 
 type progress struct {
@@ -149,7 +158,18 @@ func present(r *approval.Request) reply {
 	out := reply{
 		ID: r.ID, Status: r.Status, Revision: r.Revision, Ask: r.Ask, RequestHash: r.Hash.String(), Delivery: r.Delivery,
 		CreatedAt: r.CreatedAt, ExpiresAt: r.ExpiresAt, ValidUntil: r.ValidUntil, ConsumedAt: r.ConsumedAt,
-		Resolution: r.Resolution, Bundle: r.Bundle(),
+		Bundle: r.Bundle(),
+	}
+	if r.Resolution != nil {
+		out.Resolution = &resolution{Resolution: r.Resolution, PatchedArgs: r.Patch()}
+	}
+	if r.Override != nil {
+		out.Resolution.OverrideID = r.Override.ID
+	}
+	if r.Original != nil {
+		if out.OriginalArgs = r.Original.Args; r.Resolution != nil {
+			out.Resolution.PatchedFields = jsonval.Keys(out.Resolution.PatchedArgs)
+		}
 	}
 	for _, q := range r.Quorums {
 		out.Quorums = append(out.Quorums, progress{q.Rule, q.Groups, q.Need, len(q.Voters)})

@@ -3,29 +3,11 @@ package literal
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
-	"unicode"
 
 	"sayso.example/sayso/internal/jsonval"
 )
-
-// Mask says which values to leave out. The zero value masks none.
-type Mask struct {
-	// Secrets masks the strings under any key that sounds like a credential.
-	Secrets bool
-}
-
-var secretWords = []string{"authorization", "token", "secret", "password", "apikey"}
-
-func soundsSecret(key string) bool {
-	folded := strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, key)
-	return slices.ContainsFunc(secretWords, func(word string) bool { return strings.Contains(folded, word) })
-}
 
 // indentedLevels bounds the indentation, and so how much a listing can outgrow its JSON.
 const indentedLevels = 3
@@ -36,7 +18,7 @@ func (w *Writer) Arguments(args map[string]any, mask Mask) []string {
 	var entries []string
 	for _, name := range jsonval.Keys(args) {
 		l := listing{Writer: w, mask: mask}
-		l.member(name, args[name], position{})
+		l.member(name, args[name], position{paths: mask.Paths})
 		entries = append(entries, l.String())
 	}
 	return entries
@@ -51,15 +33,24 @@ type listing struct {
 type position struct {
 	level  int
 	secret bool
+	// paths are what is left of the mask's, and redacted says that one ends here.
+	paths    []string
+	redacted bool
 }
 
 func (l *listing) member(key string, value any, at position) {
 	at.secret = at.secret || l.mask.Secrets && soundsSecret(key)
+	at.paths, at.redacted = step(at.paths, key)
 	l.WriteString(l.Name(key) + ": ")
 	l.value(value, at)
 }
 
 func (l *listing) value(value any, at position) {
+	if _, text := value.(string); at.redacted || at.secret && text {
+		l.Masked = true
+		l.WriteString(Masked)
+		return
+	}
 	inner := at
 	inner.level++
 	switch v := value.(type) {
@@ -68,14 +59,14 @@ func (l *listing) value(value any, at position) {
 		l.container("{", "}", len(v), at.level < indentedLevels, at, func(i int) { l.member(keys[i], v[keys[i]], inner) })
 	case []any:
 		nested := slices.ContainsFunc(v, func(item any) bool { _, ok := item.(map[string]any); return ok })
-		l.container("[", "]", len(v), nested && at.level < indentedLevels, at, func(i int) { l.value(v[i], inner) })
+		l.container("[", "]", len(v), nested && at.level < indentedLevels, at, func(i int) {
+			item := inner
+			item.paths, item.redacted = step(at.paths, strconv.Itoa(i))
+			item.paths = slices.Compact(slices.Sorted(slices.Values(append(item.paths, at.paths...))))
+			l.value(v[i], item)
+		})
 	case string:
-		if at.secret {
-			l.Masked = true
-			l.WriteString("‹masked›")
-		} else {
-			l.WriteString(l.quote(v, "\n│ "))
-		}
+		l.WriteString(l.quote(v, "\n│ "))
 	default:
 		text, _ := jsonval.Append(nil, v) // null, a boolean or a finite number
 		l.Write(text)

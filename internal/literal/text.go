@@ -25,6 +25,8 @@ type Writer struct {
 	Hidden bool
 	// Masked says that some value was left out.
 	Masked bool
+
+	keepGaps bool
 }
 
 var bare = regexp.MustCompile(`^[A-Za-z0-9_./:~@+-]+$`)
@@ -40,6 +42,12 @@ func (w *Writer) Name(text string) string {
 // Prose returns free text, which keeps its own quotes and line breaks.
 func (w *Writer) Prose(text string) string {
 	return w.spell(strings.ReplaceAll(text, "\r\n", "\n"), map[rune]string{'\n': "\n", '\t': "\t"})
+}
+
+// JSON returns compact JSON with whatever could mislead written as an escape.
+func JSON(text string) string {
+	w := Writer{keepGaps: true}
+	return w.spell(text, nil)
 }
 
 // quote spells a string so that no two strings look alike. wrap follows each \n.
@@ -59,7 +67,7 @@ func (w *Writer) spell(text string, special map[rune]string) string {
 		case ok:
 			out.WriteString(spelled)
 		case r == ' ':
-			if size = len(text[i:]) - len(strings.TrimLeft(text[i:], " ")); size < longGap {
+			if size = len(text[i:]) - len(strings.TrimLeft(text[i:], " ")); size < longGap || w.keepGaps {
 				out.WriteString(text[i : i+size])
 				break
 			}

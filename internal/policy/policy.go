@@ -1,9 +1,16 @@
-// Package policy decides what a call needs before it may run. It does no I/O.
+// Package policy decides what a call needs before it may run, and what an
+// "always" may cover. It does no I/O.
 package policy
 
 import (
 	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
 	"time"
+
+	"cel.dev/cel-go/cel"
 
 	"sayso.example/sayso/pkg/bundle"
 )
@@ -18,6 +25,8 @@ const (
 	Deny            Effect = "deny"
 )
 
+var effects = []Effect{Allow, RequireApproval, Deny}
+
 // DefaultGroup approves whatever names no other group.
 const DefaultGroup = "default"
 
@@ -26,6 +35,80 @@ const (
 	defaultTimeout = 15 * time.Minute
 )
 
+// Policy decides calls. The zero value asks one approver from the default
+// group about every call. It does not change once parsed.
+type Policy struct {
+	// Digest identifies the file's text; it is "" when there is no file.
+	Digest                      string
+	Default                     Effect
+	DefaultTTL, MaxTTL, Timeout time.Duration
+	TurnURL                     string
+	Tools                       map[string]Tool
+	Rules                       []*Rule
+	// CountsCalls says that some condition reads signals.calls_last_minute.
+	CountsCalls bool
+}
+
+// Tool is what a policy declares of a tool.
+type Tool struct {
+	Risk string
+	// Target is the argument of which "always" may cover a prefix, and Kind how it is read.
+	Target string
+	Kind   Kind
+	// Free are the arguments that "always" ignores.
+	Free []string
+}
+
+// Rule is one entry of "rules".
+type Rule struct {
+	Name, Description string
+	Line              int
+	// Tools are globs; with none, the rule is for every tool.
+	Tools  []string
+	When   string
+	Effect Effect
+
+	Approvers      []string
+	Threshold      int
+	Channel        string
+	OriginChannels []string
+	TTL, Timeout   time.Duration
+	Terms
+
+	globs     []*regexp.Regexp
+	condition cel.Program
+}
+
+// Terms are what rules say beside quorums and times. All but SelfApproval
+// restrict, so the zero value is the default.
+type Terms struct {
+	SelfApproval bool `cbor:"self_approval,omitempty"`
+	NoEdit       bool `cbor:"no_edit,omitempty"`
+	NoAlways     bool `cbor:"no_always,omitempty"`
+	// Hold leaves the turn blocked after a denial or expiry.
+	Hold bool `cbor:"hold,omitempty"`
+	// Redact are the argument paths to mask.
+	Redact []string `cbor:"redact,omitempty"`
+}
+
+// Strictest returns terms that allow only what both do.
+func (t Terms) Strictest(other Terms) Terms {
+	return Terms{
+		SelfApproval: t.SelfApproval && other.SelfApproval,
+		NoEdit:       t.NoEdit || other.NoEdit,
+		NoAlways:     t.NoAlways || other.NoAlways,
+		Hold:         t.Hold || other.Hold,
+		Redact:       union(t.Redact, other.Redact),
+	}
+}
+
+func union(a, b []string) []string {
+	if len(b) == 0 {
+		return a
+	}
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
+}
+
 // Input is what a policy may know about a call.
 type Input struct {
 	Tool     string
@@ -33,58 +116,27 @@ type Input struct {
 	Agent    string
 	Location string
 	Context  bundle.Args
+	Signals  Signals
 }
 
-// Quorum is a number of people who must approve, from any of some groups.
-type Quorum struct {
-	Rule        string   `cbor:"rule"`
-	Description string   `cbor:"description,omitempty"`
-	Groups      []string `cbor:"groups"`
-	Need        int      `cbor:"need"`
+// Signals are what the server knew of an agent when it made a request.
+type Signals struct {
+	CallsLastMinute int `cbor:"calls_last_minute,omitempty"`
+	DenialsLastHour int `cbor:"denials_last_hour,omitempty"`
+	// FirstUse holds until a call of the tool is approved, so that asking twice does not end it.
+	FirstUse       bool `cbor:"first_use,omitempty"`
+	DeniedRecently bool `cbor:"denied_recently,omitempty"`
 }
 
-// Decision is everything that a policy says of one call.
-type Decision struct {
-	Effect Effect
-	// Reason says which rule allowed or denied.
-	Reason string
-	// Quorums must all be met.
-	Quorums []Quorum
-	// Channel is where the card goes; "" is the default channel.
-	Channel      string
-	SelfApproval bool
-	// Timeout is the longest that people have to answer.
-	Timeout time.Duration
-	// TTL is how long an approval lasts unless the request says, and MaxTTL is
-	// the most that it may ask for.
-	TTL, MaxTTL time.Duration
-}
-
-// Validity returns how long an approval lasts when the request asked for the
-// given time; 0 is when it did not ask.
-func (d Decision) Validity(asked time.Duration) time.Duration {
-	return min(cmp.Or(asked, d.TTL), d.MaxTTL)
-}
-
-// Patience returns how long people have to answer, in the same way.
-func (d Decision) Patience(asked time.Duration) time.Duration {
-	return min(cmp.Or(asked, d.Timeout), d.Timeout)
-}
-
-// Policy decides calls. The zero value asks one approver from the default
-// group about every call.
-type Policy struct {
-	DefaultTTL, MaxTTL, Timeout time.Duration
-}
-
-// Decide returns what the call needs.
-func (p *Policy) Decide(Input) Decision {
-	ttl := cmp.Or(p.DefaultTTL, defaultTTL)
-	return Decision{
-		Effect:  RequireApproval,
-		Quorums: []Quorum{{Rule: "default", Groups: []string{DefaultGroup}, Need: 1}},
-		Timeout: cmp.Or(p.Timeout, defaultTimeout),
-		TTL:     ttl,
-		MaxTTL:  cmp.Or(p.MaxTTL, ttl),
+// String says in one line what the rule does, and to what.
+func (r *Rule) String() string {
+	text := string(r.Effect)
+	if q := r.Quorum(); r.Effect == RequireApproval {
+		text = fmt.Sprintf("%d from %s", q.Need, strings.Join(q.Groups, " or "))
 	}
+	text += " for " + cmp.Or(strings.Join(r.Tools, ", "), "every tool")
+	if r.When != "" {
+		text += " when " + strings.Join(strings.Fields(r.When), " ")
+	}
+	return text
 }

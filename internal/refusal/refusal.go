@@ -40,6 +40,7 @@ const (
 	AlreadyConsumed Code = "already_consumed"
 	CallMismatch    Code = "call_mismatch"
 	Expired         Code = "expired"
+	EditRefused     Code = "edit_refused"
 	Revoked         Code = "revoked"
 )
 

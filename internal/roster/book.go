@@ -82,18 +82,25 @@ func (b *Book) Recognise(ctx context.Context, token string) (Agent, error) {
 // Change commits what edit does, with its log entries, if actor is an admin at
 // that moment. edit runs again if another change gets in first.
 func (b *Book) Change(ctx context.Context, actor string, edit func(*Change) error) error {
+	return b.change(ctx, actor, func(c *Change) error {
+		if !c.IsAdmin(actor) {
+			return ErrNotAdmin
+		}
+		return edit(c)
+	})
+}
+
+func (b *Book) change(ctx context.Context, actor string, edit func(*Change) error) error {
 	return store.Retry(func() error {
 		r, err := b.Load(ctx)
 		if err != nil {
 			return err
 		}
-		if !r.IsAdmin(actor) {
-			return ErrNotAdmin
-		}
 		c := &Change{Roster: r, actor: actor, now: b.clock.Now(), keys: b.store.Keys()}
 		if err := edit(c); err != nil || len(c.entries) == 0 {
 			return err
 		}
+		c.endUntrustedOverrides()
 		tx := b.store.Begin()
 		tx.Expect(store.Roster, r.Tag)
 		tx.Put(store.Roster, r)

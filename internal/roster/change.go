@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/jsonval"
 	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/refusal"
@@ -45,7 +46,7 @@ type Person struct{ ID, Email string }
 
 // AddApprovers puts people in a group, and makes a key for each who has none.
 func (c *Change) AddApprovers(group string, people ...Person) error {
-	if err := CheckName("group", group); err != nil {
+	if err := ident.CheckName("group", group); err != nil {
 		return err
 	}
 	for _, p := range people {
@@ -142,7 +143,7 @@ func (c *Change) Deactivate(user string) {
 
 // AddAgent registers an agent, and returns its token. Only the hash is kept.
 func (c *Change) AddAgent(name, owner string) (token string, err error) {
-	if err := CheckName("agent", name); err != nil {
+	if err := ident.CheckName("agent", name); err != nil {
 		return "", err
 	}
 	if _, taken := c.Agents[name]; taken {

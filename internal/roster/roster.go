@@ -1,20 +1,19 @@
 // Package roster says who may do what: approvers with their keys and groups,
-// admins, and agents with their tokens. It is one sealed value, so a commit
-// that names its tag has read all of it as of one moment.
+// admins, agents with their tokens, and overrides. It is one sealed value, so a
+// commit that names its tag has read all of it as of one moment.
 package roster
 
 import (
 	"crypto/ed25519"
 	"crypto/sha256"
-	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/internal/store"
+	"sayso.example/sayso/pkg/bundle"
 )
 
 // Roster is a snapshot, shared between goroutines: only a Change may alter one.
@@ -25,10 +24,12 @@ type Roster struct {
 	Retired   []RetiredKey        `cbor:"retired"`
 	Admins    []string            `cbor:"admins"`
 	// FormerAdmins keeps SAYSO_ADMINS from undoing a removal at the next restart.
-	FormerAdmins []string         `cbor:"former_admins"`
-	Agents       map[string]Agent `cbor:"agents"`
+	FormerAdmins []string             `cbor:"former_admins"`
+	Agents       map[string]Agent     `cbor:"agents"`
+	Overrides    map[string]*Override `cbor:"overrides,omitempty"`
 
 	byToken map[Credential]string
+	bySite  map[Site]map[bundle.Hash][]*Override
 }
 
 // Workspace is the Slack workspace that a namespace belongs to, and the bot in it.
@@ -93,29 +94,5 @@ func (r *Roster) index() {
 	for name, agent := range r.Agents {
 		r.byToken[agent.Token] = name
 	}
-}
-
-var (
-	userID    = regexp.MustCompile(`^[UW][A-Z0-9]{2,30}$`)
-	channelID = regexp.MustCompile(`^[CGD][A-Z0-9]{2,30}$`)
-	plainName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
-)
-
-// IsUserID reports whether text has the form of a Slack user ID.
-func IsUserID(text string) bool { return userID.MatchString(text) }
-
-// IsChannelID reports whether text has the form of a Slack conversation ID.
-func IsChannelID(text string) bool { return channelID.MatchString(text) }
-
-// CheckName refuses an agent or group name that could be taken for markup or
-// for another name.
-func CheckName(what, name string) error {
-	if plainName.MatchString(name) {
-		return nil
-	}
-	hint := "such as payments-eu"
-	if lower := strings.ToLower(name); plainName.MatchString(lower) {
-		hint = "such as " + lower
-	}
-	return refusal.New(refusal.InvalidField, "%s names have up to 64 lower-case letters, digits, dots, dashes and underscores, %s", what, hint)
+	r.indexOverrides()
 }

@@ -20,7 +20,7 @@ import (
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/delivery"
 	"sayso.example/sayso/internal/httpapi"
-	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
@@ -30,13 +30,12 @@ const drainTimeout = 10 * time.Second
 
 // Config is everything that a replica needs.
 type Config struct {
-	Listen  string
-	Store   *store.Store
-	Slack   slackui.Credentials
-	Channel string
-	Admins  []string
-	// Policy returns the policy in force.
-	Policy             func() *policy.Policy
+	Listen             string
+	Store              *store.Store
+	Slack              slackui.Credentials
+	Channel            string
+	Admins             []string
+	Policy             *policyfile.File
 	RateLimit, MaxOpen int
 	Clock              clock.Clock
 	Log                *logrus.Logger
@@ -57,7 +56,7 @@ type Server struct {
 func Start(ctx context.Context, c Config) (*Server, error) {
 	service := &approval.Service{
 		Store: c.Store, Roster: roster.NewBook(c.Store, c.Clock), Clock: c.Clock, Log: c.Log,
-		Policy: c.Policy, Channel: c.Channel, RateLimit: c.RateLimit, MaxOpen: c.MaxOpen,
+		Policy: c.Policy.Policy, Channel: c.Channel, RateLimit: c.RateLimit, MaxOpen: c.MaxOpen,
 	}
 	app, err := slackui.New(ctx, service, slackui.NewClient(c.Slack, c.Store, c.Clock))
 	if err != nil {
@@ -84,6 +83,7 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 	runner := &delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log, Lanes: app.Lanes()}
 
 	s.tasks.Go(func() error { service.Sweep(ctx); return nil })
+	s.tasks.Go(func() error { c.Policy.Follow(ctx, c.Clock, service.ReportPolicy); return nil })
 	s.tasks.Go(func() error { runner.Run(ctx); return nil })
 	s.tasks.Go(func() error { return app.Listen(ctx, cmp.Or(c.SocketSilence, 30*time.Second)) })
 	s.tasks.Go(func() error {

@@ -32,6 +32,7 @@ var methods = map[string]func(*Sim, call) (Node, *refusal){
 	"conversations.replies": (*Sim).history,
 	"users.info":            (*Sim).userInfo,
 	"views.open":            (*Sim).openView,
+	"views.push":            (*Sim).pushView,
 	"views.update":          (*Sim).updateView,
 }
 

@@ -42,7 +42,7 @@ func (s *Sim) Limit() { s.change(func() { s.limiters = map[string]*rate.Limiter{
 // perMinute has the published rates. Bursts are not published; 3 is a guess.
 var perMinute = map[string]float64{
 	"chat.postMessage": 60, "chat.update": 50, "conversations.history": 50, "conversations.replies": 50,
-	"users.info": 100, "views.open": 100, "views.update": 100,
+	"users.info": 100, "views.open": 100, "views.push": 100, "views.update": 100,
 }
 
 func (s *Sim) faultFor(method string, c call) Fault {

@@ -71,7 +71,7 @@ func (s *Sim) press(payload Node, on Surface, label string) error {
 }
 
 // Submit fills in a modal and submits it. Answers go by label, and a choice by
-// the start of its text; the other inputs stay as they opened. It returns the
+// its text; the other inputs stay as they opened. It returns the
 // app's errors, by label.
 func (s *Sim) Submit(v View, answers map[string]string) (map[string]string, error) {
 	if v.SubmitLabel() == "" {
@@ -100,7 +100,7 @@ func (s *Sim) Submit(v View, answers map[string]string) (map[string]string, erro
 	mistakes := map[string]string{}
 	s.change(func() {
 		switch ack.text("response_action") {
-		case "update", "push":
+		case "update":
 			if _, refused := s.show(v, ack["view"]); refused != nil {
 				s.reject("view_submission", refused)
 			}
@@ -115,7 +115,9 @@ func (s *Sim) Submit(v View, answers map[string]string) (map[string]string, erro
 			}
 			s.state.Dialogs[v.User] = v
 		default:
-			if s.state.Dialogs[v.User].ID == v.ID {
+			if v.under != nil && ack == nil {
+				s.state.Dialogs[v.User] = *v.under
+			} else if s.state.Dialogs[v.User].ID == v.ID {
 				delete(s.state.Dialogs, v.User)
 			}
 		}
@@ -128,16 +130,16 @@ func fill(element Node, answer string, given, optional bool) (Node, error) {
 	state := Node{"type": element["type"]}
 	if element["type"] != "plain_text_input" {
 		options := list(element, "options")
-		i := slices.IndexFunc(options, func(o any) bool { return strings.HasPrefix(text(o.(Node), "text"), answer) })
+		i := slices.IndexFunc(options, func(o any) bool { return text(o.(Node), "text") == answer })
 		if state["selected_option"] = element["initial_option"]; given && i < 0 {
-			return nil, fmt.Errorf("no option starts with %q", answer)
+			return nil, fmt.Errorf("there is no option %q", answer)
 		} else if given {
 			state["selected_option"] = options[i]
 		}
 		return state, nil
 	}
 	if !given {
-		answer = text(element, "initial_value")
+		answer = strings.TrimSpace(text(element, "initial_value")) // as Slack may
 	}
 	if element["multiline"] != true {
 		answer = strings.ReplaceAll(answer, "\n", " ")

@@ -61,6 +61,7 @@ type View struct {
 	Body     Node
 	// Errors are those of the last submit, by block ID.
 	Errors map[string]string
+	under  *View
 }
 
 // State is what people can see.

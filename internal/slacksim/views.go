@@ -13,6 +13,22 @@ func (s *Sim) openView(c call) (Node, *refusal) {
 	return s.show(View{ID: fmt.Sprintf("V%08d", s.serial), User: t.user}, c["view"])
 }
 
+func (s *Sim) pushView(c call) (Node, *refusal) {
+	t, why := s.redeem(c.text("trigger_id"))
+	if t == nil {
+		return nil, &refusal{code: triggerErrors[why]}
+	}
+	under, open := s.state.Dialogs[t.user]
+	if !open {
+		return nil, &refusal{code: "not_found"}
+	}
+	if under.under != nil && under.under.under != nil {
+		return nil, &refusal{"push_limit_reached", "a fourth view"}
+	}
+	s.serial++
+	return s.show(View{ID: fmt.Sprintf("V%08d", s.serial), User: t.user, under: &under}, c["view"])
+}
+
 func (s *Sim) updateView(c call) (Node, *refusal) {
 	for _, v := range s.state.Dialogs {
 		if v.ID == c.text("view_id") {
@@ -41,11 +57,14 @@ func (s *Sim) show(v View, body any) (Node, *refusal) {
 
 func (v View) object() Node {
 	object := Node{"id": v.ID, "team_id": Team}
+	if v.under != nil {
+		object["previous_view_id"] = v.under.ID
+	}
 	for name, value := range v.Body {
 		object[name] = value
 	}
 	return object
 }
 
-// Dismiss closes a user's modal, as its Close button does.
+// Dismiss closes a user's modal, and any under it.
 func (s *Sim) Dismiss(user string) { s.change(func() { delete(s.state.Dialogs, user) }) }

@@ -1,33 +1,66 @@
 package slackui
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/slack-go/slack"
 
 	"sayso.example/sayso/internal/approval"
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/delivery"
-	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/ident"
 )
 
-// announcement tells the default channel of a change in who may do what.
+// announcement tells a channel of what no card there shows.
 func (a *App) announcement(e audit.Entry) *delivery.Job {
-	text := describeChange(e)
-	if text == "" {
+	change := describeChange(e)
+	if change == "" && e.Channel == "" && e.Action != audit.PolicyRejected {
 		return nil
 	}
-	return &delivery.Job{Key: strconv.FormatInt(e.Number, 10), Do: func(ctx context.Context) error {
-		_, err := a.send(ctx, approval.Place{Channel: a.service.Channel},
-			slack.MsgOptionText("Sayso's settings changed", false), slack.MsgOptionBlocks(footnote(text)))
+	return &delivery.Job{Key: strconv.FormatInt(e.Number, 10), Do: func(ctx context.Context) (err error) {
+		title, blocks := "Sayso's settings changed", []slack.Block{footnote(change)}
+		if e.Channel != "" {
+			title, blocks, err = a.referral(ctx, e.RequestID)
+		} else if change == "" {
+			title, blocks, err = a.rejection(ctx, e.Reason)
+		}
+		if err != nil || blocks == nil {
+			return err
+		}
+		to := approval.Place{Channel: cmp.Or(e.Channel, a.service.Channel)}
+		_, err = a.send(ctx, to, slack.MsgOptionText(title, false), slack.MsgOptionBlocks(blocks...))
 		if code := refusedFor(err); code != "" {
-			a.log.WithField("slack_error", code).Error("cannot announce a change; invite the bot to SAYSO_CHANNEL")
+			a.log.WithField("slack_error", code).WithField("channel", to.Channel).Error("cannot post an announcement; invite the bot to the channel")
 			return nil
 		}
 		return paced(err)
 	}}
+}
+
+// referral brings in the people whom an edit or a new policy has added.
+func (a *App) referral(ctx context.Context, id string) (string, []slack.Block, error) {
+	r, err := a.service.Load(ctx, id)
+	if approval.Lost(err) || err == nil && !r.Status.Open() {
+		return "", nil, nil
+	} else if err != nil {
+		return "", nil, err
+	}
+	c := &card{Request: r, room: leastRoom}
+	where := fmt.Sprintf("This request has come to need people here. Answer on its card in <#%s>, or with `/sayso show %s`.", r.Card.Channel, r.ID)
+	return c.notification(), []slack.Block{rich(paragraph(c.headline()...)), section(where)}, nil
+}
+
+func (a *App) rejection(ctx context.Context, fault string) (string, []slack.Block, error) {
+	people, err := a.service.Roster.Current(ctx)
+	if err != nil {
+		return "", nil, err
+	}
+	const title = "The policy file is not valid, so the old policy stays in force"
+	return title, policyFault(strings.TrimSpace(mentions(people.Admins)+" "+title+":"), fault), nil
 }
 
 func describeChange(e audit.Entry) string {
@@ -49,6 +82,12 @@ func describeChange(e audit.Entry) string {
 		did = "replaced the token of agent `" + e.Subject + "`"
 	case audit.AgentRemoved:
 		did = "removed agent `" + e.Subject + "`"
+	case audit.OverrideRevoked:
+		did = "revoked override `" + e.Subject + "`"
+	case audit.PolicyLoaded:
+		if did = "loaded policy `" + e.Subject + "`"; e.Subject == "" {
+			did = "now runs with no policy file"
+		}
 	default:
 		return ""
 	}
@@ -56,7 +95,7 @@ func describeChange(e audit.Entry) string {
 		did += ": " + escape(e.Reason)
 	}
 	switch {
-	case roster.IsUserID(e.Actor):
+	case ident.IsUser(e.Actor):
 		return mention(e.Actor) + " " + did + "."
 	case e.Actor == audit.Operator:
 		return "The server's operator " + did + "."

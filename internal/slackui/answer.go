@@ -3,6 +3,9 @@ package slackui
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/slack-go/slack"
@@ -21,6 +24,8 @@ const (
 type result struct {
 	// message is for the person alone.
 	message *slack.WebhookMessage
+	// mistakes go on a form's inputs, by block.
+	mistakes map[string]string
 	// then calls Slack, once the acknowledgement is on its way.
 	then func(context.Context) error
 }
@@ -32,6 +37,8 @@ type voice struct {
 	// inAck is nil where an acknowledgement cannot carry one.
 	inAck func(*slack.WebhookMessage) any
 	later func(context.Context, *slack.WebhookMessage) error
+	// silence is the acknowledgement when there is nothing to say.
+	silence any
 }
 
 func (a *App) byResponseURL(url string) voice {
@@ -68,7 +75,7 @@ func (a *App) answer(ack func(any), v voice, work func(context.Context) (result,
 	acknowledge := func(m *slack.WebhookMessage) {
 		if m != nil && v.inAck != nil {
 			ack(v.inAck(m))
-		} else if ack(nil); m != nil {
+		} else if ack(v.silence); m != nil {
 			tell(m)
 		}
 	}
@@ -76,11 +83,17 @@ func (a *App) answer(ack func(any), v voice, work func(context.Context) (result,
 	var res result
 	select {
 	case res = <-done:
+		if len(res.mistakes) > 0 {
+			ack(slack.NewErrorsViewSubmissionResponse(res.mistakes))
+			return
+		}
 		acknowledge(res.message)
 	case <-a.service.Clock.After(ackWithin):
 		acknowledge(private("This is taking longer than usual, and is not saved yet. Sayso will tell you how it ends."))
 		if res = <-done; res.message != nil {
 			tell(res.message)
+		} else if len(res.mistakes) > 0 {
+			tell(private("Nothing was signed; open the form again. " + escape(clipped(strings.Join(slices.Sorted(maps.Values(res.mistakes)), "\n"), 500))))
 		} else if res.then == nil {
 			tell(private("It is saved now."))
 		}

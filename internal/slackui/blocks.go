@@ -9,6 +9,8 @@ import (
 	"unicode"
 
 	"github.com/slack-go/slack"
+
+	"sayso.example/sayso/internal/literal"
 )
 
 // Outside text goes only into rich text elements, where no markup applies.
@@ -63,12 +65,16 @@ var bareMention = regexp.MustCompile(`@([UW][A-Z0-9]{2,})\b`)
 
 // sentence turns a refusal's message into mrkdwn for the person it refuses.
 func sentence(message string) string {
+	return bareMention.ReplaceAllString(escape(capitalised(message)), "<@$1>")
+}
+
+func capitalised(message string) string {
 	runes := []rune(message)
 	runes[0] = unicode.ToUpper(runes[0])
 	if !strings.HasSuffix(message, "?") {
 		runes = append(runes, '.')
 	}
-	return bareMention.ReplaceAllString(escape(string(runes)), "<@$1>")
+	return string(runes)
 }
 
 func mention(user string) string { return "<@" + user + ">" }
@@ -102,10 +108,20 @@ func duration(d time.Duration) string {
 	case d%time.Minute == 0:
 		name, unit = "minute", time.Minute
 	}
-	if d == unit {
-		return "1 " + name
+	return counted(int(d/unit), name)
+}
+
+func counted(n int, thing string) string {
+	if n == 1 {
+		return "1 " + thing
 	}
-	return fmt.Sprintf("%d %ss", d/unit, name)
+	return fmt.Sprintf("%d %ss", n, thing)
+}
+
+// clipped spells out a person's or an operator's text, in at most the given bytes.
+func clipped(text string, bytes int) string {
+	text, _ = literal.Clip(new(literal.Writer).Prose(text), bytes, 12)
+	return text
 }
 
 // wire returns a value as slack-go will send it, which spends 6 bytes on each < > or &.
@@ -120,6 +136,8 @@ type target struct {
 	Revision int    `json:"revision"`
 	// Partial says that the card left some of the call out.
 	Partial bool `json:"partial,omitempty"`
+	// Read says that the person has been through the full view.
+	Read bool `json:"read,omitempty"`
 	// Then is the action that the full view leads to, and Page its page.
 	Then string `json:"then,omitempty"`
 	Page int    `json:"page,omitempty"`

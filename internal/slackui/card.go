@@ -14,11 +14,23 @@ import (
 // The action IDs of buttons, which are also the callback IDs of their dialogs.
 const (
 	actionApprove  = "approve"
+	actionAlways   = "always"
+	actionEdit     = "edit"
 	actionDeny     = "deny"
 	actionView     = "view"
 	actionPrevious = "previous"
 	actionNext     = "next"
 )
+
+// ways are the ways to approve.
+var ways = map[string]struct {
+	label  string
+	intent approval.Intent
+}{
+	actionApprove: {"Approve once", approval.ToApprove},
+	actionAlways:  {"Approve always", approval.ToRepeat},
+	actionEdit:    {"Edit args", approval.ToEdit},
+}
 
 // maxCardBytes stays under Slack's undocumented total for a message's blocks,
 // which has been met at about 11,000.
@@ -48,6 +60,8 @@ func drawCard(r *approval.Request, most room, buttons func(*card) []slack.BlockE
 	for {
 		c := &card{Request: r, room: most}
 		c.drawCall()
+		c.drawEdit()
+		c.drawEarlier()
 		c.drawClaims(int(most)/3, 6)
 		c.drawState()
 		if elements := buttons(c); len(elements) > 0 {
@@ -70,10 +84,14 @@ func decisionButtons(c *card) []slack.BlockElement {
 	if !c.Status.Open() {
 		return nil
 	}
-	return []slack.BlockElement{
-		button(actionApprove, "Approve once", c.target()).WithStyle(slack.StylePrimary),
-		button(actionDeny, "Deny", c.target()).WithStyle(slack.StyleDanger),
+	buttons := []slack.BlockElement{button(actionApprove, ways[actionApprove].label, c.target()).WithStyle(slack.StylePrimary)}
+	if c.Repeatable() {
+		buttons = append(buttons, button(actionAlways, ways[actionAlways].label, c.target()))
 	}
+	if c.Editable() {
+		buttons = append(buttons, button(actionEdit, ways[actionEdit].label, c.target()))
+	}
+	return append(buttons, button(actionDeny, "Deny", c.target()).WithStyle(slack.StyleDanger))
 }
 
 var headings = map[approval.Status]struct{ icon, title string }{
@@ -107,19 +125,21 @@ func (c *card) verb() string {
 // blockID marks a message as a request's card, so that a lost one can be found.
 func blockID(requestID string) string { return "sayso:" + requestID + ":" }
 
+// name shows a part of the call that is not an argument.
+func (c *card) name(text string) span {
+	text, cut := literal.Clip(c.writer.Name(text), max(int(c.room)/4, 80), 1)
+	c.cut = c.cut || cut
+	return code(text)
+}
+
 // headline says who wants to run what, and where.
 func (c *card) headline() []span {
-	name := func(text string) span {
-		text, cut := literal.Clip(c.writer.Name(text), max(int(c.room)/4, 80), 1)
-		c.cut = c.cut || cut
-		return code(text)
-	}
-	spans := []span{bold(c.Agent), plain(c.verb()), name(c.Tool)}
+	spans := []span{bold(c.Agent), plain(c.verb()), c.name(c.Tool)}
 	if c.Location != "" {
-		spans = append(spans, plain(" in "), name(c.Location))
+		spans = append(spans, plain(" in "), c.name(c.Location))
 	}
 	if c.Foreign() {
-		spans = append(spans, plain(" under warrant "), name(c.WarrantID))
+		spans = append(spans, plain(" under warrant "), c.name(c.WarrantID))
 	}
 	if len(c.Args) == 0 {
 		spans = append(spans, plain(", with no arguments"))
@@ -127,13 +147,11 @@ func (c *card) headline() []span {
 	return spans
 }
 
-func (c *card) mask() literal.Mask { return literal.Mask{Secrets: true} }
-
 func (c *card) drawCall() {
 	heading := headings[c.Status]
 	elements := []slack.RichTextElement{paragraph(append([]span{plain(heading.icon + " "), bold(heading.title), plain("\n")}, c.headline()...)...)}
 	if len(c.Args) > 0 {
-		text, cut := literal.Fit(c.writer.Arguments(c.Args, c.mask()), int(c.room), cardLines)
+		text, cut := literal.Fit(c.writer.Arguments(c.Args, c.Mask()), int(c.room), cardLines)
 		c.cut = c.cut || cut
 		elements = append(elements, preformatted(text))
 	}
@@ -187,9 +205,12 @@ func (c *card) drawClaims(bytes, lines int) {
 	}
 	claim("Kind", w.Prose(c.Kind), bytes/4, 1)
 	claim("Evidence", w.Prose(strings.Join(c.EvidenceIDs, ", ")), bytes/4, 1)
-	claim("Context", strings.Join(w.Arguments(c.Context, literal.Mask{Secrets: true}), ", "), bytes/2, lines)
+	claim("Context", strings.Join(w.Arguments(c.Context, c.Mask()), ", "), bytes/2, lines)
 	claim("Conversation", w.Prose(c.ConversationID), bytes/4, 1)
 	claim("Turn", w.Prose(c.TurnID), bytes/4, 1)
+	if c.TurnLink != "" {
+		add("", slack.NewRichTextSectionLinkElement(c.TurnLink, "Open the turn", nil))
+	}
 	if len(spans) > 0 {
 		c.blocks = append(c.blocks, rich(paragraph(italic("The agent says (not verified):")), quotation(spans...)))
 	}

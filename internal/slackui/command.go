@@ -12,6 +12,7 @@ import (
 
 	"github.com/slack-go/slack"
 
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/jsonval"
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/internal/roster"
@@ -60,6 +61,8 @@ func verbs() []verb {
 		{name: "approvers list", help: "who can approve", run: invocation.listApprovers},
 		{name: "admins list", help: "who can change things", run: invocation.listAdmins},
 		{name: "agents list", help: "who can ask", run: invocation.listAgents},
+		{name: "overrides list", help: "what has been approved always", run: invocation.listOverrides},
+		{name: "overrides revoke", usage: "ID", words: one, help: "end one that you granted, or as an admin any", run: invocation.revokeOverride},
 		{name: "help", words: [2]int{0, 9}, help: "this list", run: invocation.help},
 		{name: "approvers add", usage: "@user… [group]", users: several, words: optional, admin: true, help: "let people approve; the group defaults to `default`", run: invocation.addApprovers},
 		{name: "approvers remove", usage: "@user… [group]", users: several, words: optional, admin: true, help: "take people out of a group, or all groups", run: invocation.removeApprovers},
@@ -68,6 +71,7 @@ func verbs() []verb {
 		{name: "agents add", usage: "NAME [@owner]", users: optional, words: one, admin: true, help: "get a token for a new agent; its owner cannot approve it", run: invocation.addAgent},
 		{name: "agents rotate", usage: "NAME", words: one, admin: true, help: "replace an agent's token", run: invocation.rotateAgent},
 		{name: "agents remove", usage: "NAME", words: one, admin: true, help: "end an agent's token and open requests", run: invocation.removeAgent},
+		{name: "policy", admin: true, help: "the rules, and which have never matched", run: invocation.showPolicy},
 		{name: "cancel", usage: "ID", words: one, admin: true, help: "end an open request", run: invocation.cancel},
 	}
 }
@@ -131,7 +135,7 @@ func parseCommand(text string) (verb, invocation, error) {
 	for _, word := range token.FindAllString(text, -1) {
 		word = strings.Trim(autoLink.ReplaceAllString(userMention.ReplaceAllString(word, "$1"), "$1"), "`*")
 		switch {
-		case roster.IsUserID(word):
+		case ident.IsUser(word):
 			if !slices.Contains(in.users, word) {
 				in.users = append(in.users, word)
 			}
@@ -207,4 +211,20 @@ func sayList(title string, lines []string, empty string) (result, error) {
 		}
 	}
 	return say(title + "\n" + strings.Join(lines, "\n"))
+}
+
+// sayBlocks answers with some blocks, and as many entries of a total as one message holds.
+func sayBlocks(title string, blocks []slack.Block, entries [][]slack.Block, total int) (result, error) {
+	const mostBlocks = 49
+	for _, entry := range entries {
+		more := slices.Concat(blocks, entry)
+		if len(more) > mostBlocks || len(wire(more)) > maxCardBytes {
+			break
+		}
+		blocks, total = more, total-1
+	}
+	if total > 0 {
+		blocks = append(blocks, footnote(fmt.Sprintf("…and %d more.", total)))
+	}
+	return result{message: private(title, blocks...)}, nil
 }

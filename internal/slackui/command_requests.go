@@ -3,7 +3,6 @@ package slackui
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/slack-go/slack"
@@ -21,23 +20,16 @@ func (in invocation) pending(ctx context.Context) (result, error) {
 		return say("No request that you can see is waiting.")
 	}
 	title := fmt.Sprintf("%d waiting, soonest deadline first", total)
-	blocks := []slack.Block{section("*" + title + "*")}
+	var entries [][]slack.Block
 	for _, r := range requests {
 		detail := []string{strings.ReplaceAll(progress(r), "\n", " · "), "Answer by " + moment(r.ExpiresAt)}
 		if link := in.link(r); link != "" {
 			detail = append(detail, "<"+link+"|Open the card>")
 		}
 		c := &card{Request: r, room: leastRoom}
-		more := slices.Concat(blocks, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
-		if len(wire(more)) > maxCardBytes {
-			break
-		}
-		blocks, total = more, total-1
+		entries = append(entries, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
 	}
-	if total > 0 {
-		blocks = append(blocks, footnote(fmt.Sprintf("…and %d more.", total)))
-	}
-	return result{message: private(title, blocks...)}, nil
+	return sayBlocks(title, []slack.Block{section("*" + title + "*")}, entries, total)
 }
 
 // link returns the address of a request's card, or "".

@@ -37,7 +37,7 @@ func noticeDialog(text string) *slack.ModalViewRequest {
 func fullView(r *approval.Request, unmask bool, at target) slack.ModalViewRequest {
 	const unlimited = 1 << 20
 	c := &card{Request: r, room: unlimited}
-	mask := c.mask()
+	mask := c.Mask()
 	if unmask {
 		mask = literal.Mask{}
 	}
@@ -63,6 +63,11 @@ func fullView(r *approval.Request, unmask bool, at target) slack.ModalViewReques
 	}
 	c.blocks = append(c.blocks, footnote("Hash `"+r.Hash.String()+"`"))
 
+	if at.Then != "" && at.Then != actionApprove && at.Page == last {
+		// A button, since the next dialog may be too large for a submit's acknowledgement.
+		next := button(at.Then, ways[at.Then].label, target{ID: at.ID, Revision: at.Revision, Read: true})
+		c.blocks = append(c.blocks, slack.NewActionBlock("", next.WithStyle(slack.StylePrimary)))
+	}
 	view := modal("The full call", at, c.blocks...)
 	if at.Then == actionApprove && at.Page == last {
 		view.CallbackID, view.Submit = actionApprove, label("Approve once")

@@ -36,6 +36,9 @@ func (a *App) interact(payload []byte, ack func(any)) {
 	case in.Type == slack.InteractionTypeViewSubmission:
 		v, about, handle = a.byDialog(in.View.ID), in.View.PrivateMetadata, submits[in.View.CallbackID]
 		v.inAck = func(m *slack.WebhookMessage) any { return slack.NewUpdateViewSubmissionResponse(noticeDialog(m.Text)) }
+		if in.View.PreviousViewID != "" { // close the full view under it too
+			v.silence = slack.NewClearViewSubmissionResponse()
+		}
 	case in.Type == slack.InteractionTypeBlockActions && len(actions) == 1:
 		v, about, handle = a.byResponseURL(in.ResponseURL), actions[0].Value, clicks[actions[0].ActionID]
 		if in.Container.Type == "view" {
@@ -56,6 +59,8 @@ func (a *App) interact(payload []byte, ack func(any)) {
 var (
 	clicks = map[string]func(interaction, context.Context) (result, error){
 		actionApprove:  interaction.clickApprove,
+		actionAlways:   interaction.clickAlways,
+		actionEdit:     interaction.clickEdit,
 		actionDeny:     interaction.clickDeny,
 		actionView:     interaction.clickView,
 		actionPrevious: interaction.clickView,
@@ -63,6 +68,8 @@ var (
 	}
 	submits = map[string]func(interaction, context.Context) (result, error){
 		actionApprove: interaction.approve,
+		actionAlways:  interaction.always,
+		actionEdit:    interaction.edit,
 		actionDeny:    interaction.deny,
 	}
 )
@@ -77,30 +84,41 @@ func (in interaction) click() approval.Click {
 // show opens a dialog, or replaces the one that the click came from.
 func (in interaction) show(view slack.ModalViewRequest) (result, error) {
 	return result{then: func(ctx context.Context) (err error) {
-		if in.Container.Type == "view" && in.View.Type == slack.VTModal {
-			_, err = in.client.api.UpdateViewContext(ctx, view, "", "", in.View.ID)
-		} else {
+		switch {
+		case in.Container.Type != "view" || in.View.Type != slack.VTModal:
 			_, err = in.client.api.OpenViewContext(ctx, in.TriggerID, view)
+		case in.about.Read: // a form, whose inputs an update may leave empty
+			_, err = in.client.api.PushViewContext(ctx, in.TriggerID, view)
+		default:
+			_, err = in.client.api.UpdateViewContext(ctx, view, "", "", in.View.ID)
 		}
 		return err
 	}}, nil
 }
 
-func (in interaction) clickApprove(ctx context.Context) (result, error) {
-	r, err := in.service.Check(ctx, in.click(), approval.ToApprove)
+// afterReading is how every way to approve starts: next runs only for someone
+// who may take that way, and has been shown all of the call.
+func (in interaction) afterReading(ctx context.Context, way string, next func(*approval.Request) (result, error)) (result, error) {
+	r, err := in.service.Check(ctx, in.click(), ways[way].intent)
 	switch {
 	case err != nil:
 		return result{}, err
-	case r.Voted(in.User.ID):
+	case way != actionEdit && r.Voted(in.User.ID):
 		return say("Your approval is already counted.")
-	case in.about.Partial || drawCard(r, fullRoom, decisionButtons).partial():
-		return in.show(fullView(r, true, target{ID: r.ID, Revision: r.Revision, Then: actionApprove}))
+	case !in.about.Read && (in.about.Partial || drawCard(r, fullRoom, decisionButtons).partial()):
+		return in.show(fullView(r, true, target{ID: r.ID, Revision: r.Revision, Then: way}))
 	}
-	res, err := in.approve(ctx)
-	if err == nil && in.Container.IsEphemeral { // which, unlike the card, will not be redrawn
-		return say("Your approval is counted.")
-	}
-	return res, err
+	return next(r)
+}
+
+func (in interaction) clickApprove(ctx context.Context) (result, error) {
+	return in.afterReading(ctx, actionApprove, func(*approval.Request) (result, error) {
+		res, err := in.approve(ctx)
+		if err == nil && in.Container.IsEphemeral { // which, unlike the card, will not be redrawn
+			return say("Your approval is counted.")
+		}
+		return res, err
+	})
 }
 
 func (in interaction) approve(ctx context.Context) (result, error) {
@@ -132,7 +150,7 @@ func (in interaction) input(block string) slack.BlockAction {
 // clickView shows a page of the full view. Each page checks the reader again.
 func (in interaction) clickView(ctx context.Context) (result, error) {
 	if in.about.Then != "" || in.click().Outsider {
-		r, err := in.service.Check(ctx, in.click(), approval.ToApprove)
+		r, err := in.service.Check(ctx, in.click(), ways[in.about.Then].intent)
 		if err != nil {
 			return result{}, err
 		}

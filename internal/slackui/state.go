@@ -6,8 +6,9 @@ import (
 	"strings"
 
 	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/literal"
-	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/pkg/bundle"
 )
 
 // drawState shows why people are asked, and how far they are or how it ended.
@@ -26,15 +27,40 @@ func (c *card) drawState() {
 		return
 	}
 	c.blocks = append(c.blocks, section(outcome(c.Request)))
-	if reason := strings.TrimSpace(c.Resolution.Reason); reason != "" {
+	c.drawReason(c.Resolution)
+	c.drawOverride()
+}
+
+func (c *card) drawReason(of *approval.Resolution) {
+	if reason := strings.TrimSpace(of.Reason); reason != "" {
 		c.blocks = append(c.blocks, rich(quotation(c.words(reason))))
 	}
 }
 
+// drawEarlier warns that the agent is asking again after a no.
+func (c *card) drawEarlier() {
+	if c.Earlier != nil && c.Status.Open() {
+		c.blocks = append(c.blocks, section("🚩 *This same call was denied*"+resolver(&c.Earlier.Resolution, true)+" · "+moment(c.Earlier.ResolvedAt)))
+		c.drawReason(&c.Earlier.Resolution)
+	}
+}
+
+// resolver says who ended a request. If no person did, a decision was policy's.
+func resolver(of *approval.Resolution, decided bool) string {
+	switch by := of.ResolvedBy; {
+	case of.Mode == bundle.ModeOverride:
+		return " by an override from " + mentions(by)
+	case len(by) > 0 && ident.IsUser(by[0]):
+		return " by " + mentions(by)
+	case decided:
+		return " by policy"
+	}
+	return ""
+}
+
 // words shows what a person or a policy wrote.
 func (c *card) words(text string) span {
-	text, _ = literal.Clip(new(literal.Writer).Prose(text), int(c.room), 12)
-	return plain(text)
+	return plain(clipped(text, int(c.room)))
 }
 
 // progress has a line for each quorum that no other one implies.
@@ -79,13 +105,7 @@ func implied(quorums []approval.Quorum, i int) bool {
 // outcome says who ended a request and when. It never says that the call ran:
 // all we can know is that the agent took the approval.
 func outcome(r *approval.Request) string {
-	text := "*" + headings[r.Status].title + "*"
-	switch by := r.Resolution.ResolvedBy; {
-	case len(by) > 0 && roster.IsUserID(by[0]):
-		text += " by " + mentions(by)
-	case r.Status == approval.Approved || r.Status == approval.Denied:
-		text += " by policy"
-	}
+	text := "*" + headings[r.Status].title + "*" + resolver(r.Resolution, r.Status == approval.Approved || r.Status == approval.Denied)
 	text += " · " + moment(r.Resolution.ResolvedAt)
 	switch {
 	case r.Status != approval.Approved:

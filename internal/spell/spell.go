@@ -23,3 +23,11 @@ func Nearest(mistaken string, valid []string) string {
 	}
 	return best
 }
+
+// Remedy suggests the nearest valid name or, if none is close, lists them.
+func Remedy(mistaken string, valid []string) string {
+	if nearest := Nearest(mistaken, valid); nearest != "" {
+		return "did you mean " + nearest + "?"
+	}
+	return "use one of " + strings.Join(valid, ", ")
+}

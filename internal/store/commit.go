@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -19,7 +20,7 @@ var ErrConflict = errors.New("changed by another commit")
 type Tx struct {
 	store                *Store
 	checks, logs, writes []step
-	wake                 string
+	wake                 []string
 	err                  error
 }
 
@@ -91,10 +92,10 @@ func (t *Tx) Log(entry any) {
 }
 
 // Wake tells the watchers of subject, on every replica, to read again.
-func (t *Tx) Wake(subject string) { t.wake = subject }
+func (t *Tx) Wake(subject string) { t.wake = append(t.wake, subject) }
 
 // KEYS: the log's counter, then one key a step.
-// ARGV: the pub/sub channel, a subject to wake or "", the last offset of a tag,
+// ARGV: the pub/sub channel, the subjects to wake, the last offset of a tag,
 // then a verb and three operands a step. Checks come first, as Redis does not
 // roll back.
 // Returns 1 if committed, 0 if a check failed, and -1 if the namespace has other
@@ -132,7 +133,7 @@ func (t *Tx) Commit(ctx context.Context) error {
 	}
 	s := t.store
 	keys := []string{s.full(counterKey)}
-	args := []any{s.full(wakeTopic), t.wake, keystore.HeaderSize - 1}
+	args := []any{s.full(wakeTopic), strings.Join(t.wake, " "), keystore.HeaderSize - 1}
 	for _, step := range slices.Concat(t.checks, t.logs, t.writes) {
 		keys = append(keys, s.full(step.key))
 		args = append(args, step.verb, step.a, step.b, step.c)

@@ -17,6 +17,8 @@ const (
 	Roster Key = "roster"
 	// Cursors holds how far delivery has worked through the log.
 	Cursors Key = "cursors"
+	// Policy holds what was last reported of the policy file.
+	Policy Key = "policy"
 )
 
 // Request is the key of a request's record.
@@ -25,7 +27,7 @@ func Request(id string) Key { return Key("request:" + id) }
 // Card is the key of what delivery remembers about a request's card.
 func Card(id string) Key { return Key("card:" + id) }
 
-// Lookup is the key of a pointer to a request, under a keyed name.
+// Lookup is the key of a small fact, such as a request's ID, under a keyed name.
 func Lookup(name string) Key { return Key("lookup:" + name) }
 
 // Index names a sorted set whose members are ordered as text.
@@ -39,6 +41,10 @@ const (
 	Open Index = "index:open"
 	// Timers has "<stamp>:<request ID>" for a request's next deadline.
 	Timers Index = "index:timers"
+	// Denied has "<agent ID>:<stamp>:<request ID>" for every denial.
+	Denied Index = "index:denied"
+	// Matched has a keyed name for each rule that has matched a call.
+	Matched Index = "index:matched"
 )
 
 // The keys that only this package reads.

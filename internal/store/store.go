@@ -6,12 +6,13 @@
 //	keyring          string  the data key and service key, wrapped by the master key
 //	identity         string  an HMAC under the data key, which every commit checks
 //	roster, cursors  string  sealed CBOR
+//	policy           string  sealed CBOR
 //	request:<id>     string  sealed CBOR
 //	card:<id>        string  sealed CBOR
-//	lookup:<HMAC>    string  sealed CBOR: a request ID
+//	lookup:<HMAC>    string  sealed CBOR: a request ID, a denial or a flag
 //	log              stream  sealed CBOR, one entry a numbered change
 //	log:last         string  the last number given out
-//	index:*          zset    request IDs, by agent or by deadline
+//	index:*          zset    request IDs, by agent or by time; rules that have matched
 //	lease:*, hold:*  string  who does the background work; what must wait
 //
 // A sealed value starts with its format version. When Redis is down or silent,

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"strings"
 	"sync"
 
 	"github.com/redis/go-redis/v9"
@@ -45,7 +46,9 @@ func (s *Store) subscribe() {
 		for message := range messages {
 			w.mu.Lock()
 			if m, ok := message.(*redis.Message); ok {
-				w.wake(m.Payload)
+				for subject := range strings.FieldsSeq(m.Payload) {
+					w.wake(subject)
+				}
 				w.wake(Anything)
 			} else { // connected again: anything may have been missed
 				for subject := range w.bySubject {

@@ -129,6 +129,29 @@ func (w *World) Deny(r *client.Request, user, reason string) {
 	w.Submit(w.Open(user, w.Card(r), "Deny"), map[string]string{"Reason": reason})
 }
 
+// Edit submits a request's edit form.
+func (w *World) Edit(r *client.Request, user string, answers map[string]string) {
+	w.T.Helper()
+	w.Submit(w.Open(user, w.Card(r), "Edit args"), answers)
+}
+
+// Always submits a request's form for "Approve always".
+func (w *World) Always(r *client.Request, user string, answers map[string]string) {
+	w.T.Helper()
+	w.Submit(w.Open(user, w.Card(r), "Approve always"), answers)
+}
+
+// Turn returns what follows a page of the full view: the next one or, after the
+// last, what a button opens.
+func (w *World) Turn(page slacksim.View, button string) slacksim.View {
+	w.T.Helper()
+	if slices.Contains(page.Buttons(), "Next page") {
+		button = "Next page"
+	}
+	require.NoError(w.T, w.Slack.ClickIn(page, button))
+	return w.Await("the next view", func(s slacksim.State) bool { return s.Dialogs[page.User].Shown != page.Shown }).Dialogs[page.User]
+}
+
 // Ended waits for a request to end, and expects the status.
 func (w *World) Ended(r *client.Request, status string) *client.Request {
 	w.T.Helper()

@@ -9,10 +9,11 @@ import (
 	"context"
 	"crypto/ed25519"
 	"net/http"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sayso.example/sayso/internal/keystore"
-	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/server"
 	"sayso.example/sayso/internal/slacksim"
 	"sayso.example/sayso/internal/slackui"
@@ -59,6 +60,8 @@ type Options struct {
 	Replicas int
 	// HTTP uses signed HTTP instead of Socket Mode.
 	HTTP bool
+	// Policy is the text of the policy file; with "" there is none.
+	Policy string
 	// Configure changes each replica's settings.
 	Configure func(*server.Config)
 }
@@ -72,12 +75,14 @@ type World struct {
 	Redis     string
 	Link      *Link
 	MasterKey string
-	Replicas  []*Replica
+	// PolicyPath is the policy's file, or "".
+	PolicyPath string
+	Replicas   []*Replica
 	// Agent is called "assistant", and talks to the first replica.
 	Agent *client.Client
 
 	options Options
-	policy  atomic.Pointer[policy.Policy]
+	files   []*policyfile.File
 	logs    lockedBuffer
 }
 
@@ -100,7 +105,10 @@ func Empty(t testing.TB, o Options) *World {
 	t.Helper()
 	w := &World{T: t, Clock: new(Clock), Redis: Redis(t), MasterKey: keystore.GenerateMasterKey(), options: o}
 	w.Link, w.logs.written = NewLink(t, w.Redis), make(chan struct{}, 1)
-	w.policy.Store(new(policy.Policy))
+	if o.Policy != "" {
+		w.PolicyPath = filepath.Join(t.TempDir(), "policy.yaml")
+		w.SetPolicy(o.Policy)
+	}
 	var err error
 	w.Slack, err = slacksim.Start(w.Clock, users, Channel, OtherChannel)
 	require.NoError(t, err)
@@ -143,8 +151,11 @@ func (w *World) Connect() *store.Store {
 func (w *World) Config() server.Config {
 	log := logrus.New()
 	log.SetOutput(&w.logs)
+	file, err := policyfile.Open(w.PolicyPath)
+	require.NoError(w.T, err)
+	w.files = append(w.files, file)
 	c := server.Config{
-		Listen: "127.0.0.1:0", Store: w.Connect(), Channel: Channel, Admins: []string{Admin}, Policy: w.policy.Load, Clock: w.Clock, Log: log,
+		Listen: "127.0.0.1:0", Store: w.Connect(), Channel: Channel, Admins: []string{Admin}, Policy: file, Clock: w.Clock, Log: log,
 		Slack: slackui.Credentials{BotToken: w.Slack.BotToken, AppToken: w.Slack.AppToken, APIURL: w.Slack.URL},
 	}
 	if w.options.HTTP {
@@ -191,8 +202,13 @@ func (w *World) Restart() {
 	w.Agent.URL = w.Start().URL
 }
 
-// SetPolicy puts a policy in force on every replica.
-func (w *World) SetPolicy(p *policy.Policy) { w.policy.Store(p) }
+// SetPolicy rewrites the policy's file, and has every replica load it.
+func (w *World) SetPolicy(text string) {
+	require.NoError(w.T, os.WriteFile(w.PolicyPath, []byte(text), 0o600))
+	for _, file := range w.files {
+		file.Reload()
+	}
+}
 
 var agentToken = regexp.MustCompile(`sayso_\w{20,}`)
 

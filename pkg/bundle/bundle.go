@@ -39,6 +39,10 @@ const (
 	ExtMode      = "mode"
 	ExtRole      = "role"
 	ExtLocation  = "location"
+	// ExtOverrideID names the override under which a call was signed.
+	ExtOverrideID = "override_id"
+	// ExtEditedFrom is the hash, in hex, of the call as it was before any edit.
+	ExtEditedFrom = "edited_from"
 )
 
 // The values of [ExtRole].
