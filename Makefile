@@ -2,10 +2,16 @@
 TOOLS := $(CURDIR)/.tools
 TESTFLAGS ?=
 
-.PHONY: build demo test test-all test-external lint
+PREFIX ?= /usr/local
+
+.PHONY: build install demo test test-all test-external test-frameworks lint
 
 build:
 	go build -o bin/sayso ./cmd/bot
+
+install: build
+	install -d "$(DESTDIR)$(PREFIX)/bin"
+	install -m 755 bin/sayso "$(DESTDIR)$(PREFIX)/bin/sayso"
 
 demo: build
 	@bin/sayso demo
@@ -21,10 +27,15 @@ test-all: test test-external
 test-external: $(TOOLS)/python/ready $(TOOLS)/node/ready
 	go test -count=1 -tags external -run '^TestExternal' ./cmd/bot ./internal/e2e
 
+# Tenuo's adapters, under the frameworks themselves. They are large, so CI leaves them out.
+test-frameworks: $(TOOLS)/frameworks/ready
+	go test -count=1 -tags external -run '^TestFrameworks' -v ./internal/e2e
+
 lint: $(TOOLS)/golangci-lint $(TOOLS)/python/ready $(TOOLS)/node/ready
 	go vet -tags external ./...
 	$(TOOLS)/golangci-lint run
 	$(TOOLS)/python/bin/ruff check --no-cache .
+	cd clients/python && $(TOOLS)/python/bin/mypy --cache-dir $(TOOLS)/mypy
 	$(TOOLS)/node/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleResolution bundler internal/demo/page/*.js
 
 $(TOOLS)/golangci-lint:
@@ -32,10 +43,16 @@ $(TOOLS)/golangci-lint:
 
 $(TOOLS)/python/ready: Makefile
 	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade tenuo ruff mypy
+	$(@D)/bin/pip install --quiet --upgrade ruff mypy --editable 'clients/python[tenuo]'
+	touch $@
+
+$(TOOLS)/frameworks/ready:
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable clients/python 'tenuo[langchain,langgraph,crewai,autogen,openai,google-adk]'
 	touch $@
 
 $(TOOLS)/node/ready: Makefile
 	mkdir -p $(@D)
-	npm install --silent --no-audit --no-fund --prefix $(@D) typescript@5 @slack/types slack-blocks-to-jsx react@18 react-dom@18
+	npm install --silent --no-audit --no-fund --prefix $(@D) typescript@5 @slack/types slack-blocks-to-jsx react@18 react-dom@18 \
+		@modelcontextprotocol/sdk@1 @modelcontextprotocol/server-filesystem
 	touch $@

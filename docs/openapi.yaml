@@ -187,6 +187,59 @@ paths:
                   signed_approvals_b64: {type: array, items: {type: string}, description: Empty unless approved.}
                   error: {type: string}
                   server_request_id: {type: string}
+  /v1/ai-tool-guard/approvals:
+    post:
+      operationId: askAsToolGuard
+      summary: ai-tool-guard's token in, its resolution out
+      description: |
+        Answers before ttlMs has passed since createdAt. A true answer has been verified and consumed.
+        The same token again finds the same request. A key `__proto__` in the arguments is refused.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [id, payloadHash, toolName, originalArgs]
+              properties:
+                id: {type: string, minLength: 1}
+                payloadHash: {$ref: "#/components/schemas/Hex32"}
+                toolName: {$ref: "#/components/schemas/Tool"}
+                originalArgs: {type: object}
+                createdAt: {description: "RFC 3339, or Unix milliseconds."}
+                ttlMs: {type: integer, nullable: true, minimum: 1, default: 300000}
+      responses:
+        default:
+          description: 200, or an error with the status that the other routes give it.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [approved]
+                properties:
+                  approved: {type: boolean}
+                  patchedArgs: {type: object}
+                  approvedBy: {type: string}
+                  reason: {type: string}
+                  error: {type: string}
+                  message: {type: string}
+  /v1/events:
+    get:
+      operationId: streamEvents
+      summary: The agent's own events, as server-sent events
+      parameters:
+        - {name: Last-Event-ID, in: header, schema: {type: string}, description: "Resume after this event. Without it, the stream starts now."}
+      responses:
+        "200":
+          description: Each event's data is `{event_id, type, at, request_id, revision, data}`.
+          content:
+            text/event-stream:
+              schema: {type: string}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "410": {description: "`expired`: that event is no longer kept.", content: *error}
+        "503": {$ref: "#/components/responses/Unavailable"}
   /healthz:
     get:
       operationId: health

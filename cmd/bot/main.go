@@ -3,8 +3,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"os/signal"
 	"runtime/debug"
 	"syscall"
@@ -12,7 +14,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/keystore"
+	"sayso.example/sayso/internal/literal"
 	"sayso.example/sayso/internal/slackui"
+	"sayso.example/sayso/pkg/client"
 )
 
 // version, unless the linker sets it, is the one that Go recorded.
@@ -21,10 +25,26 @@ var version string
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
-	if err := rootCommand().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "sayso:", err)
-		os.Exit(1)
+	cmd, err := rootCommand().ExecuteContextC(ctx)
+	if err != nil && cmd.Name() == hookName {
+		err = denyInstead(cmd, err)
 	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "sayso:", new(literal.Writer).Prose(err.Error()))
+		os.Exit(exitCode(err))
+	}
+}
+
+func exitCode(err error) int {
+	for refusal, code := range map[error]int{client.ErrDenied: 3, client.ErrExpired: 4, client.ErrCancelled: 5} {
+		if errors.Is(err, refusal) {
+			return code
+		}
+	}
+	if server, ok := errors.AsType[*exec.ExitError](err); ok && server.ExitCode() > 0 {
+		return server.ExitCode()
+	}
+	return 1
 }
 
 func rootCommand() *cobra.Command {
@@ -42,6 +62,7 @@ func rootCommand() *cobra.Command {
 	root.PersistentFlags().StringVar(&envFile, "env-file", "", "read settings from `FILE` first; the environment wins")
 	root.SetFlagErrorFunc(withUsage)
 	root.AddCommand(serveCommand(), demoCommand(), keygenCommand(), manifestCommand(), versionCommand(),
+		askCommand(), execCommand(), hookCommand(), mcpCommand(), verifyCommand(),
 		policyCommand(), agentsCommand(), approversCommand(), adminsCommand())
 	return root
 }
@@ -74,12 +95,6 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	}
 	parent.AddCommand(commands...)
 	return parent
-}
-
-// say prints a line of a command's result.
-func say(cmd *cobra.Command, format string, args ...any) error {
-	_, err := fmt.Fprintf(cmd.OutOrStdout(), format+"\n", args...)
-	return err
 }
 
 func keygenCommand() *cobra.Command {

@@ -17,7 +17,9 @@ import (
 	"sayso.example/sayso/internal/testkit"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"sayso": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"sayso": main, "sample-mcp": sampleServer})
+}
 
 func TestTranscripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{Dir: "testdata", Setup: func(env *testscript.Env) error {
@@ -89,7 +91,10 @@ func (p process) logged(t *testing.T, text string) string {
 }
 
 func spawn(t *testing.T, env []string, args ...string) process {
-	cmd := command(t, env, args...)
+	return follow(t, command(t, env, args...))
+}
+
+func follow(t *testing.T, cmd *exec.Cmd) process {
 	output, err := cmd.StderrPipe()
 	require.NoError(t, err)
 	cmd.Stdout = cmd.Stderr

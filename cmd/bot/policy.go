@@ -7,13 +7,13 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/textfile"
+	"sayso.example/sayso/internal/webhook"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -26,34 +26,37 @@ func loadPolicy(path string) (*policy.Policy, error) {
 	if path = cmp.Or(path, strings.TrimSpace(readSettings().env.Policy)); path == "" {
 		return nil, errors.New("name the policy file, or set SAYSO_POLICY")
 	}
-	file, err := policyfile.Open(path)
-	return file.Policy(), err
+	return policyfile.Read(path)
 }
 
 func policyCheckCommand() *cobra.Command {
-	return &cobra.Command{
+	var path string
+	cmd := &cobra.Command{
 		Use: "check [FILE]", Short: "Load a policy as the server would, and list its rules", Args: takes(0, 1),
 		Example: "  sayso policy check examples/payments.yaml",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			p, err := loadPolicy(strings.Join(args, ""))
+			p, err := loadPolicy(cmp.Or(strings.Join(args, ""), path))
 			if err != nil {
 				return err
+			}
+			if err := webhook.CheckSecrets("line", p); err != nil {
+				fmt.Fprintf(cmd.ErrOrStderr(), "warning: a server needs secrets that are not set here:\n%v\n", err)
 			}
 			out := columns(cmd.OutOrStdout())
 			fmt.Fprintf(out, "policy %s is valid\n", p.Digest)
 			for _, rule := range p.Rules {
 				fmt.Fprintf(out, "  %s\t%s\n", rule.Name, rule)
-				if rule.Effect != policy.RequireApproval && rule.Threshold > 0 {
-					fmt.Fprintf(cmd.ErrOrStderr(), "warning: rule %s on line %d has a threshold, but its effect is %s, which asks nobody\n", rule.Name, rule.Line, rule.Effect)
+				if rule.Effect != policy.RequireApproval && (rule.Threshold > 0 || len(rule.Approvers) > 0) {
+					fmt.Fprintf(cmd.ErrOrStderr(), "warning: rule %s on line %d names approvers or a threshold, but its effect is %s, which asks nobody\n", rule.Name, rule.Line, rule.Effect)
 				}
 			}
 			fmt.Fprintf(out, "  (no rule matches)\t%s\n", cmp.Or(p.Default, policy.RequireApproval))
 			return out.Flush()
 		},
 	}
+	cmd.Flags().StringVar(&path, "policy", "", "the policy `FILE` (default: SAYSO_POLICY)")
+	return cmd
 }
-
-func columns(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
 
 func policyTestCommand() *cobra.Command {
 	var in policy.Input
@@ -93,36 +96,6 @@ func policyTestCommand() *cobra.Command {
 	flags.StringVar(&context, "context", "{}", "the request's context, as a `JSON` object")
 	flags.StringVar(&signals, "signals", "{}", "the server's signals, as a `JSON` object")
 	return cmd
-}
-
-// readCall reads TOOL [ARGS_JSON], in which @FILE and - stand for a file and standard input.
-func readCall(cmd *cobra.Command, words []string) (tool string, args bundle.Args, err error) {
-	text := []byte("{}")
-	if len(words) > 1 {
-		text = []byte(words[1])
-		if path, named := strings.CutPrefix(words[1], "@"); named || path == "-" {
-			text, err = readInput(cmd, path)
-		}
-	}
-	if err == nil {
-		args, err = bundle.ParseArgs(text)
-	}
-	if err != nil {
-		return "", nil, fmt.Errorf("the arguments: %w", err)
-	}
-	return words[0], args, nil
-}
-
-// readInput reads a text file, or with - standard input.
-func readInput(cmd *cobra.Command, path string) ([]byte, error) {
-	if path != "-" {
-		return textfile.Read(path)
-	}
-	data, err := io.ReadAll(cmd.InOrStdin())
-	if err != nil {
-		return nil, err
-	}
-	return textfile.Decode(data)
 }
 
 func explain(to io.Writer, d policy.Decision) error {

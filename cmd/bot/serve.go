@@ -66,12 +66,3 @@ func newLogger(out io.Writer) *logrus.Logger {
 	}
 	return log
 }
-
-func isTerminal(out io.Writer) bool {
-	file, ok := out.(*os.File)
-	if !ok {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
-}

@@ -123,7 +123,7 @@ func TestSettingsFilesMeanTheSameHoweverTheyAreSaved(t *testing.T) {
 	}
 	for form, saved := range savedForms(t, "value\n") {
 		t.Setenv("SAYSO_X_FILE", write(t, "secret", saved))
-		assert.Equal(t, "value", new(settings).secret("X", "", ""), form)
+		assert.Equal(t, "value", new(settings).secret("X", ""), form)
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"net/url"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -25,17 +24,11 @@ import (
 
 // environment is all text, since envconfig stops at the first value that it
 // cannot convert. It has no envconfig tags, which also read the unprefixed name.
+// Secrets are read apart, since each may be in a file.
 type environment struct {
 	Listen    string
-	RedisURL  string `split_words:"true"`
 	Namespace string
-	MasterKey string `split_words:"true"`
-	Slack     struct {
-		BotToken      string `split_words:"true"`
-		AppToken      string `split_words:"true"`
-		SigningSecret string `split_words:"true"`
-		API           struct{ URL string }
-	}
+	Slack     struct{ API struct{ URL string } }
 	Channel   string
 	Admins    string
 	Policy    string
@@ -69,23 +62,11 @@ func (s *settings) err() error {
 
 // secret returns a setting that may also come from the file in NAME_FILE. With
 // a remedy, it is required.
-func (s *settings) secret(name, value, remedy string) string {
-	if path := os.Getenv("SAYSO_" + name + "_FILE"); path != "" {
-		data, err := textfile.Read(path)
-		if failed, ok := errors.AsType[*os.PathError](err); ok {
-			err = failed.Err
-		}
-		switch {
-		case value != "":
-			s.refuse(name, "SAYSO_%s_FILE is set too; keep one", name)
-			return ""
-		case err != nil:
-			s.refuse(name+"_FILE", "cannot read the file: %v", err)
-			return ""
-		}
-		value = string(data)
-	}
-	if value = strings.TrimSpace(value); value == "" && remedy != "" {
+func (s *settings) secret(name, remedy string) string {
+	value, err := textfile.Secret("SAYSO_" + name)
+	if err != nil {
+		s.faults = append(s.faults, "  "+err.Error())
+	} else if value == "" && remedy != "" {
 		s.refuse(name, "missing; %s", remedy)
 	}
 	return value
@@ -117,7 +98,7 @@ var namespaceName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
 
 func (s *settings) storage() storage {
 	st := storage{
-		url:       s.secret("REDIS_URL", s.env.RedisURL, "use redis://HOST:6379, or memory to try Sayso out"),
+		url:       s.secret("REDIS_URL", "use redis://HOST:6379, or memory to try Sayso out"),
 		namespace: cmp.Or(strings.TrimSpace(s.env.Namespace), "sayso"),
 	}
 	if err := store.CheckURL(st.url); st.url != "" && err != nil {
@@ -128,9 +109,9 @@ func (s *settings) storage() storage {
 	}
 	var key string
 	if st.url == store.Memory {
-		key = cmp.Or(s.secret("MASTER_KEY", s.env.MasterKey, ""), keystore.GenerateMasterKey())
+		key = cmp.Or(s.secret("MASTER_KEY", ""), keystore.GenerateMasterKey())
 	} else {
-		key = s.secret("MASTER_KEY", s.env.MasterKey, "make one with `sayso keygen`, and keep it safe")
+		key = s.secret("MASTER_KEY", "make one with `sayso keygen`, and keep it safe")
 	}
 	var err error
 	if st.master, err = keystore.ParseMasterKeys(key); key != "" && err != nil {
@@ -152,9 +133,9 @@ func (st storage) connect(ctx context.Context) (*store.Store, error) {
 
 func (s *settings) slack() slackui.Credentials {
 	c := slackui.Credentials{
-		BotToken:      s.secret("SLACK_BOT_TOKEN", s.env.Slack.BotToken, "copy the Bot User OAuth Token from the Slack app's OAuth & Permissions page"),
-		AppToken:      s.secret("SLACK_APP_TOKEN", s.env.Slack.AppToken, ""),
-		SigningSecret: s.secret("SLACK_SIGNING_SECRET", s.env.Slack.SigningSecret, ""),
+		BotToken:      s.secret("SLACK_BOT_TOKEN", "copy the Bot User OAuth Token from the Slack app's OAuth & Permissions page"),
+		AppToken:      s.secret("SLACK_APP_TOKEN", ""),
+		SigningSecret: s.secret("SLACK_SIGNING_SECRET", ""),
 		APIURL:        s.address("SLACK_API_URL", s.env.Slack.API.URL),
 	}
 	if c.BotToken != "" && !strings.HasPrefix(c.BotToken, "xoxb-") {
@@ -188,7 +169,7 @@ func (s *settings) server() server.Config {
 		s.refuse("LISTEN", "use HOST:PORT, such as 127.0.0.1:8080")
 	}
 	if !ident.IsChannel(c.Channel) {
-		s.refuse("CHANNEL", "use a channel's ID, such as C0123ABCD, not its name; Slack shows it at the foot of the channel's details")
+		s.refuse("CHANNEL", "set it to a channel's ID, such as C0123ABCD, not its name; Slack shows it at the foot of the channel's details")
 	}
 	for i, admin := range c.Admins {
 		if !ident.IsUser(admin) {

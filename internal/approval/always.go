@@ -73,8 +73,8 @@ func (t *transition) approveByVotes() error {
 func (t *transition) grant(votes []Vote) error {
 	scope, lasts := votes[0].Always.Scope, LongestOverride
 	o := &roster.Override{
-		ID: "ovr_" + t.ID[len(idPrefix):], Site: t.site(), Agent: t.Agent, RequestID: t.ID,
-		Scope: scope, Masked: scope.Target != "" && t.Mask().Hides(scope.Target),
+		ID: "ovr_" + t.ID[len(idPrefix):], Site: t.site(), Agent: t.Agent, RequestID: t.ID, Revision: t.Revision,
+		Scope: scope, Free: t.policy.Tools[t.Tool].Free, Masked: scope.Target != "" && t.Mask().Hides(scope.Target),
 	}
 	for _, vote := range votes {
 		lasts = min(lasts, vote.Always.For)
@@ -86,7 +86,7 @@ func (t *transition) grant(votes []Vote) error {
 	o.ExpiresAt = t.now.Add(lasts).Truncate(time.Second)
 	t.Override, t.granted = o, o
 	entry := o.Entry(audit.OverrideCreated, "")
-	entry.At, entry.Actor, entry.Revision = t.now, votes[len(votes)-1].User, t.Revision
+	entry.At, entry.Actor = t.now, votes[len(votes)-1].User
 	t.entries = append(t.entries, entry)
 	return t.approve(bundle.ModeAlways, "")
 }
@@ -126,6 +126,11 @@ func (t *transition) approveUnder(o *roster.Override) error {
 	return t.approve(bundle.ModeOverride, "")
 }
 
+// coverable leaves out the requests that no override could have answered.
+func (r *Request) coverable() bool {
+	return r.Repeatable() && r.MinApprovals == 0 && (r.Status != Denied || r.Resolution.Mode != bundle.ModePolicy)
+}
+
 // Preview counts the agent's other recent calls of the tool, and how many of
 // them each offer would have covered. It counts as many as it can read before
 // ctx ends, since a dialog cannot wait.
@@ -139,7 +144,7 @@ func (s *Service) Preview(ctx context.Context, r *Request, offers []policy.Offer
 		of++
 		shape := p.Shape(other.Tool, other.asked().Args)
 		for i, offer := range offers {
-			if other.site() == r.site() && !other.Foreign() && shape.In(offer.Scope) {
+			if other.site() == r.site() && other.coverable() && shape.In(offer.Scope) {
 				covered[i]++
 			}
 		}

@@ -51,8 +51,16 @@ func changes(before, after bundle.Args) bundle.Args {
 	return changed
 }
 
-// edit makes a new revision, and votes for it. With nothing changed, it only votes.
-func (t *transition) edit(c Click, patch bundle.Args) error {
+func merged(args, patch bundle.Args) bundle.Args {
+	all := bundle.Args{}
+	maps.Copy(all, args)
+	maps.Copy(all, patch)
+	return all
+}
+
+// edit makes a new revision, and votes for it. With nothing changed, it only
+// votes. earlier is the last denial of the call as edited.
+func (t *transition) edit(c Click, patch bundle.Args, earlier Denial) error {
 	if err := t.admit(c, ToEdit); err != nil {
 		return err
 	}
@@ -60,9 +68,8 @@ func (t *transition) edit(c Click, patch bundle.Args) error {
 		return t.vote(c)
 	}
 	next := t.trial()
-	next.Args = bundle.Args{}
-	maps.Copy(next.Args, t.Args)
-	maps.Copy(next.Args, patch)
+	next.Args = merged(t.Args, patch)
+	next.recall(earlier, t.now)
 	decision, why := next.admitEdit(c.User)
 	if why != "" {
 		t.note(audit.Refused, c.User, why)

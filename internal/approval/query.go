@@ -81,11 +81,7 @@ const (
 // List returns a page of an agent's requests, newest first. The cursor is ""
 // after the last page; an earlier page may be short, or empty.
 func (s *Service) List(ctx context.Context, agent roster.Agent, f Filter) (page []*Request, cursor string, err error) {
-	people, err := s.Roster.Current(ctx)
-	if err == nil {
-		_, err = people.Agent(agent.Token)
-	}
-	if err != nil {
+	if err := s.Roster.Confirm(ctx, agent); err != nil {
 		return nil, "", err
 	}
 	index := store.All

@@ -82,6 +82,8 @@ type Ask struct {
 
 	// Warrant is set on the Tenuo route alone.
 	Warrant *Warrant `json:"-" cbor:"warrant,omitempty"`
+	// PayloadHash is ai-tool-guard's own hash of the call, on its route alone.
+	PayloadHash string `json:"-" cbor:"payload_hash,omitempty"`
 }
 
 // Origin is the Slack conversation that a request says it came from.

@@ -49,7 +49,15 @@ func (s *Service) ApproveAlways(ctx context.Context, c Click, wish Wish) (*Reque
 
 // Edit merges a patch over the arguments, and signs the editor's vote for the result.
 func (s *Service) Edit(ctx context.Context, c Click, patch bundle.Args) (*Request, error) {
-	return s.apply(ctx, c.RequestID, nil, func(t *transition) error { return t.edit(c, patch) })
+	r, err := s.Load(ctx, c.RequestID)
+	var earlier Denial
+	if err == nil { // the click's revision ties this to the arguments that are edited
+		_, err = s.Store.Get(ctx, s.denialKey(r, merged(r.Args, patch)), &earlier)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s.apply(ctx, c.RequestID, nil, func(t *transition) error { return t.edit(c, patch, earlier) })
 }
 
 // Deny ends a request with a person's no.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/ed25519"
 	"fmt"
+	"slices"
 	"time"
 
 	"sayso.example/sayso/internal/audit"
@@ -19,7 +20,11 @@ func (t *transition) approve(mode, reason string) error {
 	}
 	var err error
 	for i, vote := range t.Votes {
-		if t.Votes[i].Signed, err = t.signVote(vote, mode, t.ValidUntil); err != nil {
+		chose := mode
+		if mode == bundle.ModeAlways && !slices.Contains(t.Override.Users(), vote.User) {
+			chose = bundle.ModeOnce
+		}
+		if t.Votes[i].Signed, err = t.signVote(vote, chose, t.ValidUntil); err != nil {
 			return err
 		}
 	}
@@ -49,7 +54,7 @@ func (t *transition) statement(who, role, mode string, at, until time.Time) bund
 	if t.Location != "" {
 		extensions[bundle.ExtLocation] = t.Location
 	}
-	if t.Override != nil {
+	if t.Override != nil && mode != bundle.ModeOnce {
 		extensions[bundle.ExtOverrideID] = t.Override.ID
 	}
 	if t.Original != nil {

@@ -49,8 +49,13 @@ func (sr *signalReader) read(b *store.Batch) {
 func (sr *signalReader) take() {
 	r := sr.request
 	r.Signals.FirstUse = !sr.used
-	if sr.service.Clock.Now().Before(sr.denial.ResolvedAt.Add(denialWindow)) {
-		r.Signals.DeniedRecently, r.Earlier = true, &sr.denial
+	r.recall(sr.denial, sr.service.Clock.Now())
+}
+
+// recall notes the last denial of the call as it now is, if that is recent.
+func (r *Request) recall(last Denial, now time.Time) {
+	if r.Earlier, r.Signals.DeniedRecently = nil, now.Before(last.ResolvedAt.Add(denialWindow)); r.Signals.DeniedRecently {
+		r.Earlier = &last
 	}
 }
 

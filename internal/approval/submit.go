@@ -96,6 +96,9 @@ func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request)
 		tx.ExpectAtMost(recent, made) // or a burst would all see the same low count
 	}
 	if err := t.begin(s.Channel); err != nil {
+		matches := s.Store.Begin()
+		s.keepMatches(matches, t.verdicts)
+		_ = matches.Commit(ctx) // the refusal matters more
 		return nil, err
 	}
 	if s.MaxOpen > 0 && t.Status.Open() {

@@ -6,6 +6,7 @@ package audit
 import (
 	"time"
 
+	"sayso.example/sayso/internal/store"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -92,21 +93,10 @@ type Entry struct {
 	Events []Event `json:"-" cbor:"events,omitempty"`
 }
 
-// The types of event.
-const (
-	ApprovalUpdated = "approval.updated"
-	TurnBlocked     = "turn.blocked"
-	TurnResumed     = "turn.resumed"
-	TurnCancelled   = "turn.cancelled"
-
-	PolicyOverrideCreated = "policy_override.created"
-	PolicyOverrideRevoked = "policy_override.revoked"
-	PolicyOverrideExpired = "policy_override.expired"
-)
-
-// Event is the part of an entry that may leave the server: no arguments and no
-// signatures. Its time, request and revision are its entry's.
-type Event struct {
-	Type string         `json:"type"`
-	Data map[string]any `json:"data"`
+// Open decodes an entry of the log.
+func Open(l store.Logged) (Entry, error) {
+	var e Entry
+	err := l.Open(&e)
+	e.Number = l.Number
+	return e, err
 }

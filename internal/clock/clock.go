@@ -33,8 +33,14 @@ func Sleep(ctx context.Context, c Clock, d time.Duration, wake <-chan struct{}) 
 	return ctx.Err() == nil
 }
 
+// LongestBackoff is where Backoff stops growing.
+const LongestBackoff = 10 * time.Second
+
 // Backoff is the pause after the given number of failures in a row: a quarter
-// of a second at first, and never more than 10 s.
-func Backoff(failures int) time.Duration {
-	return min(125*time.Millisecond<<min(max(failures, 1), 7), 10*time.Second)
+// of a second at first, and then twice as long each time.
+func Backoff(failures int) time.Duration { return BackoffUpTo(failures, LongestBackoff) }
+
+// BackoffUpTo is Backoff with another limit.
+func BackoffUpTo(failures int, longest time.Duration) time.Duration {
+	return min(125*time.Millisecond<<min(max(failures, 1), 20), longest)
 }

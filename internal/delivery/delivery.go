@@ -12,6 +12,7 @@ import (
 	"errors"
 	"maps"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -25,7 +26,6 @@ import (
 )
 
 const (
-	leaseName  = "delivery"
 	leaseFor   = 6 * time.Second
 	renewEvery = time.Second
 )
@@ -37,6 +37,8 @@ type Lane struct {
 	Name string
 	// Job returns the work that an entry calls for, or nil.
 	Job func(audit.Entry) *Job
+	// LongestBackoff is the most time between a job's attempts; 0 is 10 s.
+	LongestBackoff time.Duration
 }
 
 // Job is one side effect.
@@ -54,8 +56,15 @@ type Pause struct{ For time.Duration }
 
 func (p Pause) Error() string { return "asked to wait " + p.For.String() }
 
-// Runner delivers for one replica. Set every field before use.
+// Runner runs some lanes, under a lease of their own.
 type Runner struct {
+	// Name is the same on every replica.
+	Name string
+	// From is the entry after which a lane starts, the first time that it runs.
+	From int64
+	// Backlog, if set, is how many jobs may wait before the log is left unread.
+	Backlog int
+
 	Store *store.Store
 	Clock clock.Clock
 	Log   logrus.FieldLogger
@@ -80,7 +89,7 @@ func (r *Runner) Run(ctx context.Context) {
 
 func (r *Runner) lease(ctx context.Context, me string, d time.Duration) (bool, error) {
 	now := r.Clock.Now()
-	return r.Store.Lease(ctx, leaseName, me, now, now.Add(d))
+	return r.Store.Lease(ctx, r.Name, me, now, now.Add(d))
 }
 
 // cursors has, for each lane, the last entry up to which every job is done.
@@ -97,21 +106,25 @@ type term struct {
 
 func (r *Runner) lead(parent context.Context, me string) error {
 	t := &term{Runner: r, saved: cursors{}}
-	if _, err := r.Store.Get(parent, store.Cursors, &t.saved); err != nil {
+	if _, err := r.Store.Get(parent, store.Cursors(r.Name), &t.saved); err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancelCause(parent)
 	var running sync.WaitGroup
 	start := store.Mark{Number: math.MaxInt64}
 	for _, lane := range r.Lanes {
-		q := newQueue(lane, t.saved[lane.Name])
+		done, ran := t.saved[lane.Name]
+		if !ran {
+			done = r.From
+		}
+		q := newQueue(lane, done)
 		t.queues, start.Number = append(t.queues, q), min(start.Number, q.done())
 		running.Go(func() { q.work(ctx, r.Clock, r.Log.WithField("lane", lane.Name)) })
 	}
 	t.read.Store(&start)
 	running.Go(func() { stop(t.follow(ctx)) })
 
-	var err error
+	err := t.save(ctx) // so that a new lane's start is on record
 	for err == nil && clock.Sleep(ctx, r.Clock, renewEvery, nil) {
 		var held bool
 		if held, err = r.lease(ctx, me, leaseFor); held {
@@ -136,7 +149,7 @@ func (t *term) save(ctx context.Context) error {
 	}
 	tx := t.Store.Begin()
 	tx.ExpectLogged(*t.read.Load()) // or the cursors would skip what now has those numbers
-	tx.Put(store.Cursors, now)
+	tx.Put(store.Cursors(t.Name), now)
 	err := tx.Commit(ctx)
 	if err == nil {
 		t.saved = now
@@ -151,18 +164,23 @@ func (t *term) follow(ctx context.Context) error {
 	changed, stop := t.Store.Watch(store.Anything)
 	defer stop()
 	for {
+		if t.Backlog > 0 && slices.ContainsFunc(t.queues, func(q *queue) bool { return q.length() >= t.Backlog }) {
+			if !clock.Sleep(ctx, t.Clock, renewEvery/10, nil) {
+				return nil
+			}
+			continue
+		}
 		logged, err := t.Store.Log(ctx, *t.read.Load(), batch)
 		if errors.Is(err, store.ErrRewound) { // renewing the lease reports an outage
 			return err
 		}
 		for _, l := range logged {
-			var entry audit.Entry
-			if err := l.Open(&entry); errors.Is(err, keystore.ErrNewerFormat) {
+			entry, err := audit.Open(l)
+			if errors.Is(err, keystore.ErrNewerFormat) {
 				return err
 			} else if err != nil {
 				t.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
 			}
-			entry.Number = l.Number
 			t.read.Store(&l.Mark)
 			for _, q := range t.queues {
 				q.offer(entry)

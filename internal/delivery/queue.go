@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -65,6 +66,12 @@ func (q *queue) offer(entry audit.Entry) {
 	}
 }
 
+func (q *queue) length() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.waiting)
+}
+
 // done returns the last entry up to which no job is left.
 func (q *queue) done() int64 {
 	q.mu.Lock()
@@ -117,7 +124,7 @@ func (q *queue) finish(t *task, err error, now time.Time) time.Duration {
 	o.lastTurn = q.turns
 	if err != nil {
 		t.failures++
-		t.notBefore = now.Add(clock.Backoff(t.failures))
+		t.notBefore = now.Add(clock.BackoffUpTo(t.failures, cmp.Or(q.LongestBackoff, clock.LongestBackoff)))
 		return clock.Backoff(1)
 	}
 	if i := slices.Index(o.tasks, t); i == 0 {

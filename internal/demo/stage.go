@@ -40,6 +40,12 @@ var users = []slacksim.User{{ID: alice, Name: "alice"}, {ID: bob, Name: "bob"}, 
 //go:embed policy.yaml
 var policyText []byte
 
+// SamplePolicy returns the policy that the play and the page's samples expect.
+func SamplePolicy() *policy.Policy {
+	rules, _ := policy.Parse("policy.yaml", policyText) // every run of the demo loads it
+	return rules
+}
+
 // Stage is a running demo.
 type Stage struct {
 	slack  *slacksim.Sim
@@ -51,11 +57,11 @@ type Stage struct {
 }
 
 // Start sets a workspace up as an admin would. A port of 0 is any free one.
-func Start(ctx context.Context, port uint16, logs io.Writer) (*Stage, error) {
+func Start(ctx context.Context, port uint16, rules *policy.Policy, logs io.Writer) (*Stage, error) {
 	s := new(Stage)
-	err := s.start(ctx, port, logs)
+	err := s.start(ctx, port, rules, logs)
 	if err == nil {
-		err = s.enrol(ctx)
+		err = s.enrol(ctx, rules)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -63,7 +69,7 @@ func Start(ctx context.Context, port uint16, logs io.Writer) (*Stage, error) {
 	return s, nil
 }
 
-func (s *Stage) start(ctx context.Context, port uint16, logs io.Writer) error {
+func (s *Stage) start(ctx context.Context, port uint16, rules *policy.Policy, logs io.Writer) error {
 	master, err := keystore.ParseMasterKeys(keystore.GenerateMasterKey())
 	if err != nil {
 		return err
@@ -71,11 +77,7 @@ func (s *Stage) start(ctx context.Context, port uint16, logs io.Writer) error {
 	if s.store, err = store.Connect(ctx, store.Memory, "demo", master); err != nil {
 		return err
 	}
-	if s.slack, err = slacksim.Start(clock.System{}, users, channel); err != nil {
-		return err
-	}
-	rules, err := policy.Parse("policy.yaml", policyText)
-	if err != nil {
+	if s.slack, err = slacksim.Start(clock.System{}, users, append(rules.Channels(), channel)...); err != nil {
 		return err
 	}
 	log := logrus.New()
@@ -91,19 +93,23 @@ func (s *Stage) start(ctx context.Context, port uint16, logs io.Writer) error {
 
 var agentToken = regexp.MustCompile(`sayso_\w+`)
 
-func (s *Stage) enrol(ctx context.Context) error {
+func (s *Stage) enrol(ctx context.Context, rules *policy.Policy) error {
 	if _, err := s.await(ctx, "the bot to connect", func(state slacksim.State) bool { return state.Sockets > 0 }); err != nil {
 		return err
 	}
 	var answer slacksim.Message
-	for _, command := range []string{"approvers add @alice @bob @carol", "agents add assistant"} {
+	var commands []string
+	for _, group := range rules.Groups() {
+		commands = append(commands, "approvers add @alice @bob @carol "+group)
+	}
+	for _, command := range append(commands, "agents add assistant") {
 		var err error
 		if answer, err = s.slack.Command(alice, channel, command); err != nil {
 			return err
 		}
 		s.slack.Delete(answer)
 	}
-	s.agent = &client.Client{URL: s.server.URL, Token: agentToken.FindString(answer.Shown)}
+	s.agent = &client.Client{URL: s.server.URL, Token: agentToken.FindString(answer.Shown), ServiceKey: s.store.Keys().ServiceKey()}
 	keys, err := s.agent.Keys(ctx)
 	if err != nil {
 		return err

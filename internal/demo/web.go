@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"time"
 
 	"sayso.example/sayso/internal/slacksim"
 )
@@ -45,7 +44,7 @@ func (s *Stage) ServePage(ctx context.Context, out io.Writer) error {
 	if err := s.perform(ctx, act{Do: "sample"}); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Open http://%s to answer requests as the sample users.\n\nSend one of your own, and wait for the answer:\n\n  %s\n\nCtrl-C stops the demo. Nothing is kept.\n", listener.Addr(), s.curl())
+	fmt.Fprintf(out, "Open http://%s to answer requests as the sample users.\n\nSend one of your own, and wait for the answer:\n\n  %s\n\nOr point a client, such as sayso ask, at the demo:\n\n%s\nCtrl-C stops the demo. Nothing is kept.\n", listener.Addr(), s.curl(), s.Settings())
 	if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
@@ -99,7 +98,7 @@ func (s *Stage) perform(ctx context.Context, a act) (err error) {
 	message := slices.IndexFunc(state.Messages, func(m slacksim.Message) bool { return m.TS == a.TS })
 	switch {
 	case a.Do == "sample" && a.Sample < uint(len(samples)):
-		err = s.sendSample(ctx, a.Sample)
+		go s.agent.Approve(ctx, samples[a.Sample].Ask) //nolint:errcheck // the card shows how it went
 	case a.Do == "click" && message >= 0:
 		err = s.slack.Click(a.User, state.Messages[message], a.Label)
 	case a.Do == "click":
@@ -114,21 +113,4 @@ func (s *Stage) perform(ctx context.Context, a act) (err error) {
 		err = fmt.Errorf("the page cannot %q; reload it", a.Do)
 	}
 	return err
-}
-
-// sendSample asks as an agent that takes its approval up when it comes.
-func (s *Stage) sendSample(ctx context.Context, i uint) error {
-	r, err := s.agent.Submit(ctx, samples[i].Ask)
-	if err != nil {
-		return err
-	}
-	go func() {
-		for err := error(nil); r.Open(); {
-			if r, err = s.agent.Get(ctx, r.ID, time.Minute); err != nil {
-				return
-			}
-		}
-		_, _ = s.agent.Consume(ctx, r.ID, r.Tool, r.Args, "") // the card shows how it went
-	}()
-	return nil
 }

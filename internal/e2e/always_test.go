@@ -136,7 +136,13 @@ func TestAMaskedPrefixStaysMasked(t *testing.T) {
 	r := w.Ask(write(testkit.Secret + "/a"))
 	openForm(w, r, alice, "Approve always", "Scope")
 	w.Submit(w.Dialog(alice), answers{"Scope": "Paths under " + testkit.Secret + "/"})
-	w.CheckForSecrets(w.Card(r, "Always").Shown + w.Command(admin, "overrides list", "Paths under").Shown)
+	w.CheckForSecrets(w.Card(r, "Always", "content may differ").Shown + w.Command(admin, "overrides list", "Paths under").Shown)
+
+	w.SetPolicy(tools)
+	w.Always(w.Ask(write("shown/a")), alice, answers{"Scope": "Paths under shown/"})
+	w.Command(admin, "overrides list", "shown/")
+	w.SetPolicy(tools + "rules: [{redact: path}]")
+	assert.NotContains(t, w.Command(admin, "overrides list").Shown, "shown/")
 }
 
 // Whatever people do, and whenever the limits move, an approval has the
@@ -186,4 +192,14 @@ func TestNoOverrideOrEditGetsPastADenyOrAQuorum(t *testing.T) {
 			require.NoError(t, err)
 		}
 	})
+}
+
+func TestAVoteIsSignedInTheModeThatWasChosen(t *testing.T) {
+	w := withFinance(start(t, options{Policy: "rules: [{}, {approvers: finance}]"}))
+	r := w.Ask(write("a"))
+	w.Approve(r, alice)
+	w.Always(r, carol, nil)
+	votes, err := bundle.Verifier{Approvers: keysOf(w, alice, carol), Threshold: 2}.Verify(w.Ended(r, approved).Bundle, callOf(r.Ask))
+	require.NoError(t, err)
+	assert.Equal(t, []string{"once", "", "always"}, []string{votes[0].Extensions["mode"], votes[0].Extensions["override_id"], votes[1].Extensions["mode"]})
 }

@@ -72,7 +72,7 @@ func TestWhatIsTypedKeepsItsTypeOrComesBackAsAMistake(t *testing.T) {
 	r := w.Ask(client.Ask{Tool: "t", Args: testkit.Args(t, original)})
 	form := w.Open(alice, w.Card(r), "Edit args")
 	for _, c := range [][3]string{
-		{"n", "5.5", "must stay a whole number"}, {"n", "1,000", "must be a whole number"}, {"n", `"5"`, "must stay a whole number"},
+		{"n", "5.5", "must stay a whole number"}, {"n", "20.000", "must stay a whole number"}, {"s", "a —force", "long dash"}, {"n", "1,000", "must be a whole number"}, {"n", `"5"`, "must stay a whole number"},
 		{"on", "yes", "true or false"}, {"o", "{“k”: “w”}", "curly quotes"}, {"s", "say “hi”", "curly quotes"}, {"s", "a\u200bb", "invisible"},
 		{"o", `{"k": 1, "k": 2}`, "duplicate key"}, {"Add arguments", "[1]", "JSON object"}, {"Add arguments", `{"n": 1}`, "already an argument"},
 	} {
@@ -81,7 +81,7 @@ func TestWhatIsTypedKeepsItsTypeOrComesBackAsAMistake(t *testing.T) {
 		assert.Contains(t, mistakes[c[0]], c[2])
 	}
 	w.Waiting(r, 0)
-	w.Submit(form, answers{"n": " 500 ", "f": "2", "s": "007", "e": "", "on": "false", "o": `{"k": [1.0]}`})
+	w.Submit(form, answers{"n": " 500 ", "f": "2", "s": "007", "e": "", "Add arguments": "{" + strings.Repeat(" ", 30) + "}", "on": "false", "o": `{"k": [1.0]}`})
 	assert.Equal(t, testkit.Args(t, `{"n": 500, "f": 2.0, "s": "007", "e": "", "on": false, "o": {"k": [1.0]}}`), w.Ended(r, approved).Args)
 }
 

@@ -29,8 +29,13 @@ const python = "python/bin/python"
 func asAgent(w *world, cmd *exec.Cmd) func() string {
 	var output bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &output, &output
-	cmd.Env = append(cmd.Environ(), "SAYSO_URL="+w.Agent.URL, "SAYSO_TOKEN="+w.Agent.Token, "SAYSO_SERVICE_KEY="+hex.EncodeToString(w.ServiceKey()))
+	cmd.Env = append(cmd.Environ(), w.AgentSettings()...)
 	require.NoError(w.T, cmd.Start())
+	w.T.Cleanup(func() {
+		if _ = cmd.Wait(); w.T.Failed() {
+			w.T.Log("the agent printed:", &output)
+		}
+	})
 	return func() string {
 		require.NoError(w.T, cmd.Wait(), &output)
 		return output.String()
@@ -64,7 +69,7 @@ func TestExternalTenuoRunsTheCallOnlyAfterTwoOfThree(t *testing.T) {
 	assert.NotContains(t, printed, "ran:")
 }
 
-func TestExternalTenuoHashesRandomCallsAsWeDo(t *testing.T) {
+func TestExternalTenuoAndPythonHashRandomCallsAsWeDo(t *testing.T) {
 	w := start(t, options{})
 	holder := keysOf(w, alice)[0]
 	var calls, want []string
@@ -75,12 +80,13 @@ func TestExternalTenuoHashesRandomCallsAsWeDo(t *testing.T) {
 		want = append(want, hash.String())
 		calls = append(calls, encode(t, bundle.Bundle{WarrantID: call.WarrantID, Tool: call.Tool, Args: call.Args, Holder: hex.EncodeToString(call.Holder)}))
 	}
-	cmd := testkit.Tool(t, python, "testdata/tenuo_hashes.py")
-	cmd.Stdin = strings.NewReader(strings.Join(calls, "\n"))
-	got := strings.Fields(asAgent(w, cmd)())
-	require.Len(t, got, len(want))
-	for i := range want {
-		require.Equal(t, want[i], got[i], calls[i])
+	for _, cmd := range []*exec.Cmd{testkit.Tool(t, python, "testdata/tenuo_hashes.py"), scene(t, "hashes")} {
+		cmd.Stdin = strings.NewReader(strings.Join(calls, "\n"))
+		got := strings.Fields(asAgent(w, cmd)())
+		require.Len(t, got, len(want))
+		for i := range want {
+			require.Equal(t, want[i], got[i], calls[i])
+		}
 	}
 }
 
@@ -89,7 +95,7 @@ func TestExternalSecondOpinionsOnEverySurface(t *testing.T) {
 	folder, err := os.MkdirTemp(testkit.Path(".tools/node"), "surfaces") // where tsc finds the types
 	require.NoError(t, err)
 	defer os.RemoveAll(folder)
-	suite := exec.CommandContext(t.Context(), os.Args[0], "-test.skip=^TestExternal", "-test.parallel=4")
+	suite := exec.CommandContext(t.Context(), os.Args[0], "-test.skip=^Test(External|Frameworks)", "-test.parallel=4")
 	suite.Env = append(os.Environ(), testkit.SurfacesVariable+"="+folder)
 	output, err := suite.CombinedOutput()
 	require.NoError(t, err, string(output))

@@ -106,7 +106,8 @@ func TestAChangedFileIsLoadedAndABadOneIsReportedAndIgnored(t *testing.T) {
 }
 
 func TestAdminsSeeWhichRulesNeverMatched(t *testing.T) {
-	w := start(t, options{Policy: "rules: [{name: meant, tool: close_issue}, {name: works, tool: 'mcp__*'}]"})
+	w := start(t, options{Policy: "rules: [{name: meant, tool: close_issue}, {name: works, tool: 'mcp__*'}, {tool: x, threshold: 9}]"})
+	assert.Equal(t, 422, w.Send("POST", "/v1/requests", `{"tool": "x", "args": {}}`).Status)
 	w.Ask(client.Ask{Tool: "mcp__git__close_issue"})
 	w.Command(admin, "policy", "Never matched: meant\n", "works: 1 from default for mcp__*")
 	w.Command(alice, "policy", "Only a Sayso admin")
@@ -122,6 +123,9 @@ func TestACallThatWasDeniedShowsThatWhenAskedAgain(t *testing.T) {
 	w.Clock.Advance(40 * time.Minute)
 	again := w.Ask(pay(50))
 	assert.Equal(t, []string{denied, ""}, []string{again.Status, again.Delivery})
+	mistakes, err := w.Slack.Submit(w.Open(alice, w.Card(w.Ask(pay(51))), "Edit args"), answers{"amount": "50"})
+	require.NoError(t, err)
+	assert.Contains(t, mistakes["amount"], "policy denies")
 	w.Clock.Advance(21 * time.Minute)
 	w.Waiting(w.Ask(pay(50)), 0)
 }

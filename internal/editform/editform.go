@@ -6,7 +6,6 @@ package editform
 import (
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -106,14 +105,10 @@ func (f Field) Read(typed string) (any, error) {
 	return value, nil
 }
 
-// sameKindOfNumber converts between 2 and 2.0 where nothing is lost.
+// sameKindOfNumber reads 2 as 2.0 for a float. It never reads 20.000 as 20.
 func sameKindOfNumber(old, value any) any {
 	const exact = 1 << 53
-	_, wantsInteger := old.(int64)
 	_, wantsFloat := old.(float64)
-	if f, ok := value.(float64); ok && wantsInteger && f == math.Trunc(f) && math.Abs(f) < exact {
-		return int64(f)
-	}
 	if n, ok := value.(int64); ok && wantsFloat && -exact <= n && n <= exact {
 		return float64(n)
 	}
@@ -127,9 +122,12 @@ func checkTyping(opened, typed string) error {
 	if strings.ContainsAny(typed, curly) && !strings.ContainsAny(opened, curly) {
 		return errors.New(`this has curly quotes, which your keyboard may have put in place of straight ones; paste " or ' instead, or turn smart quotes off`)
 	}
+	if strings.ContainsAny(typed, "—–") && !strings.ContainsAny(opened, "—–") {
+		return errors.New("this has a long dash, which your keyboard may have put in place of --; paste -- instead, or turn smart dashes off")
+	}
 	for line := range strings.Lines(typed) {
 		var w literal.Writer
-		if spelled := w.Prose(strings.TrimSpace(line)); w.Hidden || strings.ContainsFunc(line, oddSpace) {
+		if spelled := w.Prose(strings.Join(strings.Fields(line), " ")); w.Hidden || strings.ContainsFunc(line, oddSpace) {
 			return fmt.Errorf("this has an invisible or look-alike character, in %s; type that part again", jsonval.Quote(strings.TrimSpace(spelled)))
 		}
 	}

@@ -49,6 +49,7 @@ type exchange struct {
 	agent  roster.Agent
 }
 
+// handler returns a status of 0 if it has answered by itself.
 type handler func(exchange) (status int, body any, err error)
 
 // Register adds the routes to mux, and an answer for every other path.
@@ -60,6 +61,8 @@ func (a *API) Register(mux *http.ServeMux) {
 		"/v1/requests/{id}/cancel":     {"POST": a.route(a.cancel, plainError)},
 		"/v1/keys":                     {"GET": a.route(a.keys, plainError)},
 		"/v1/tenuo/approvals/requests": {"POST": a.route(a.tenuo, tenuoError)},
+		"/v1/ai-tool-guard/approvals":  {"POST": a.route(a.guard, guardError)},
+		"/v1/events":                   {"GET": a.route(a.events, plainError)},
 		"/healthz":                     {"GET": a.healthy},
 		"/readyz":                      {"GET": a.ready},
 	}
@@ -94,9 +97,9 @@ func (a *API) route(serve handler, shape errorShape) http.HandlerFunc {
 		status, body, err := serve(exchange{r, w, agent})
 		if err != nil {
 			a.fail(w, r, err, shape)
-			return
+		} else if status != 0 {
+			a.reply(w, status, body)
 		}
-		a.reply(w, status, body)
 	}
 }
 
@@ -152,6 +155,7 @@ var statuses = map[refusal.Code]int{
 	refusal.Unreachable:     http.StatusUnprocessableEntity,
 	refusal.RateLimited:     http.StatusTooManyRequests,
 	refusal.TooManyOpen:     http.StatusTooManyRequests,
+	refusal.Unavailable:     http.StatusServiceUnavailable,
 }
 
 func (a *API) fail(w http.ResponseWriter, r *http.Request, err error, shape errorShape) {
@@ -174,7 +178,7 @@ func (a *API) fail(w http.ResponseWriter, r *http.Request, err error, shape erro
 	}
 	if errors.Is(err, store.ErrUnavailable) {
 		w.Header().Set("Retry-After", "1")
-		a.reply(w, http.StatusServiceUnavailable, shape("unavailable", "the server cannot use Redis, and its log says why; try again, with the same approval_key or consumer_id"))
+		a.reply(w, http.StatusServiceUnavailable, shape(refusal.Unavailable, "the server cannot use Redis, and its log says why; try again, with the same approval_key or consumer_id"))
 		return
 	}
 	a.reply(w, http.StatusInternalServerError, shape("internal", "the server failed, and its log has the cause; do not run the call"))

@@ -48,7 +48,7 @@ func (x exchange) readAsk() (approval.Ask, error) {
 		SuggestedOverrides: f.suggestions(),
 		ResumeToken:        f.text("resume_token"),
 	}
-	ask.Tool, ask.Args = f.call("args")
+	ask.Tool, ask.Args = f.call("tool", "args")
 	if allow, given := field[bool](f, "allow_edit"); given {
 		ask.AllowEdit = &allow
 	}
@@ -79,12 +79,12 @@ func checkHash(name, claimed string, call bundle.Call) error {
 	return err
 }
 
-func (f *fields) call(argsName string) (tool string, args bundle.Args) {
-	if tool = f.limited("tool", maxTool); strings.TrimSpace(tool) == "" {
-		f.refuse("tool", "is missing; send the name of the tool to run")
+func (f *fields) call(toolName, argsName string) (tool string, args bundle.Args) {
+	if tool = f.limited(toolName, maxTool); strings.TrimSpace(tool) == "" {
+		f.refuse(toolName, "is missing; send the name of the tool to run")
 	}
 	if args = f.object(argsName); args == nil {
-		f.refuse(argsName, "is missing; send the tool's arguments as an object, or {} for none")
+		f.refuse(argsName, "is missing or null; send the tool's arguments as an object, or {} for none")
 	}
 	return tool, args
 }

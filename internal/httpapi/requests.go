@@ -57,7 +57,7 @@ func (a *API) consume(x exchange) (int, any, error) {
 		return 0, nil, err
 	}
 	use := approval.Use{ConsumerID: f.text("consumer_id")}
-	use.Tool, use.Args = f.call("args")
+	use.Tool, use.Args = f.call("tool", "args")
 	if f.refuseUnknown(); f.err() != nil {
 		return 0, nil, f.err()
 	}

@@ -77,7 +77,7 @@ func (x exchange) readTenuoAsk(serviceKey ed25519.PublicKey) (approval.Ask, erro
 		Prompt:      f.text("message"),
 		AllowEdit:   new(false), // Tenuo checks the original hash
 	}
-	ask.Tool, ask.Args = f.call("arguments")
+	ask.Tool, ask.Args = f.call("tool", "arguments")
 	ask.Warrant, ask.MinApprovals = f.warrant(serviceKey)
 	claimed := required("request_hash_hex")
 	if f.err() != nil {

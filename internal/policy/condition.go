@@ -54,7 +54,7 @@ var environment = sync.OnceValues(func() (*cel.Env, error) {
 	for name, v := range variables {
 		options = append(options, cel.Variable(name, v.kind))
 	}
-	return cel.NewEnv(options...)
+	return cel.NewEnv(append(options, strictComparisons()...)...)
 })
 
 // compile returns a condition, and the names of the variables that it reads.
@@ -65,7 +65,7 @@ func compile(source string) (program cel.Program, reads []string, err error) {
 	}
 	checked, issues := env.Compile(source)
 	if issues.Err() != nil {
-		return nil, nil, errors.New(issues.Errors()[0].Message)
+		return nil, nil, explain(issues.Errors()[0].Message)
 	}
 	if kind := checked.OutputType(); !kind.IsExactType(cel.BoolType) && !kind.IsExactType(cel.DynType) {
 		return nil, nil, fmt.Errorf("it gives %s; compare that with something, to give true or false", kind)
@@ -75,6 +75,16 @@ func compile(source string) (program cel.Program, reads []string, err error) {
 	}
 	program, err = env.Program(checked, cel.CostLimit(costLimit), cel.EvalOptions(cel.OptOptimize))
 	return program, reads, err
+}
+
+func explain(message string) error {
+	switch {
+	case strings.HasPrefix(message, "undeclared reference") && !strings.Contains(message, "did you mean"):
+		message += "; an argument is written args.name, and text goes in quotes"
+	case strings.Contains(message, "error at: '="):
+		message += "; compare with =="
+	}
+	return errors.New(message)
 }
 
 func evaluate(program cel.Program, f facts) (bool, error) {

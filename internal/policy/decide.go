@@ -94,9 +94,23 @@ func (p *Policy) Decide(in Input) Decision {
 	return d
 }
 
+func (r *Rule) isFor(tool string) bool {
+	return len(r.globs) == 0 || slices.ContainsFunc(r.globs, func(g *regexp.Regexp) bool { return g.MatchString(tool) })
+}
+
+// Redacts returns the paths that any rule masks in some call of a tool.
+func (p *Policy) Redacts(tool string) (paths []string) {
+	for _, r := range p.Rules {
+		if r.isFor(tool) {
+			paths = union(paths, r.Redact)
+		}
+	}
+	return paths
+}
+
 func (r *Rule) judge(f facts) Verdict {
 	v := Verdict{Rule: r}
-	v.ForTool = len(r.globs) == 0 || slices.ContainsFunc(r.globs, func(g *regexp.Regexp) bool { return g.MatchString(f.Tool) })
+	v.ForTool = r.isFor(f.Tool)
 	holds := v.ForTool
 	if holds && r.condition != nil {
 		holds, v.Fault = evaluate(r.condition, f)
@@ -123,6 +137,9 @@ func (r *Rule) Quorum() Quorum {
 func (d *Decision) add(p *Policy, v Verdict) {
 	r, q := v.Rule, v.Rule.Quorum()
 	if v.Fault != nil {
+		doubted := *r // leaving an argument out must not win what the rule permits
+		r, doubted.SelfApproval, doubted.OriginChannels = &doubted, false, nil
+		doubted.TTL = min(r.TTL, cmp.Or(p.DefaultTTL, defaultTTL))
 		q.Description = strings.TrimSpace(fmt.Sprintf("%s (the condition of rule %s cannot be evaluated for this call)", q.Description, r.Name))
 	}
 	ttl := cmp.Or(r.TTL, p.DefaultTTL, defaultTTL)

@@ -33,6 +33,11 @@ func Parse(file string, data []byte) (*Policy, error) {
 					p.readRule(item)
 				}
 			},
+			"webhooks": func(n node) {
+				for _, item := range n.items() {
+					p.readWebhook(item)
+				}
+			},
 		})
 		if p.MaxTTL != 0 && p.MaxTTL < p.DefaultTTL {
 			maxTTL.refuse("max_ttl is less than default_ttl; raise the one or lower the other")
@@ -50,7 +55,7 @@ func (p *Policy) readTool(name, n node) {
 		name.refuse("tools takes exact names, and %s is a glob; list each tool", jsonval.Quote(name.Value))
 	}
 	n.read(keys{
-		"risk": func(n node) { t.Risk = choice(n, "low", "medium", "high") },
+		"risk": func(n node) { t.Risk = choice(n, Risks...) },
 		"free": func(n node) { t.Free = n.texts(nil) },
 		"target": func(n node) {
 			before := len(n.doc.faults)
@@ -128,7 +133,15 @@ func checkRuleName(name string) error {
 	return nil
 }
 
-func checkGroup(name string) error { return ident.CheckName("group", name) }
+func checkGroup(name string) error {
+	switch {
+	case ident.IsUser(name) || strings.HasPrefix(name, "@"):
+		return errors.New("name a group, not a person; `/sayso approvers add @someone GROUP` puts people in one")
+	case strings.Contains(name, ","):
+		return errors.New("write several as a list, such as [a, b]")
+	}
+	return ident.CheckName("group", name)
+}
 
 func checkChannel(id string) error {
 	if !ident.IsChannel(id) {

@@ -27,6 +27,9 @@ const (
 
 var effects = []Effect{Allow, RequireApproval, Deny}
 
+// Risks are the levels that a tool can have.
+var Risks = []string{"low", "medium", "high"}
+
 // DefaultGroup approves whatever names no other group.
 const DefaultGroup = "default"
 
@@ -45,6 +48,7 @@ type Policy struct {
 	TurnURL                     string
 	Tools                       map[string]Tool
 	Rules                       []*Rule
+	Webhooks                    []Webhook
 	// CountsCalls says that some condition reads signals.calls_last_minute.
 	CountsCalls bool
 }
@@ -139,4 +143,21 @@ func (r *Rule) String() string {
 		text += " when " + strings.Join(strings.Fields(r.When), " ")
 	}
 	return text
+}
+
+// Groups returns every group that the policy can ask.
+func (p *Policy) Groups() []string {
+	groups := []string{DefaultGroup}
+	for _, r := range p.Rules {
+		groups = union(groups, r.Approvers)
+	}
+	return groups
+}
+
+// Channels returns every channel that the rules name.
+func (p *Policy) Channels() (channels []string) {
+	for _, r := range p.Rules {
+		channels = union(channels, slices.Concat(strings.Fields(r.Channel), r.OriginChannels))
+	}
+	return channels
 }

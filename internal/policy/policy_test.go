@@ -45,6 +45,11 @@ func TestAFaultIsNamedWithItsLineAndRemedy(t *testing.T) {
 		"rules:\n- when: tool.matches('(')":                 "p.yaml:2: when:",
 		"rules:\n- {effect: allow, when: context.safe}":     "an allow rule may not read context",
 		"rules:\n- {effect: allow, when: has(.context.ok)}": "an allow rule may not read context",
+		"rules:\n- when: risk in ['low', 'High']":           `risk is "low", "medium" or "high"`,
+		"rules:\n- when: args.env = 'prod'":                 "compare with ==",
+		"rules:\n- when: amount > 5":                        "args.name",
+		"rules:\n- when: tool == 5":                         "no matching overload",
+		"rules:\n- approvers: U0123ABCD":                    "not a person",
 		"rules:\n- threshold: 0":                            "1 or more",
 		"rules:\n- approvers: []":                           "empty list",
 		"rules:\n- approvers: Finance":                      "such as finance",
@@ -67,19 +72,23 @@ func TestAConditionThatFailsNeverAllows(t *testing.T) {
 	}{
 		{"args.n > 1", bundle.Args{}},
 		{"args.n > 1", bundle.Args{"n": "2"}},
+		{"args.n == true", bundle.Args{"n": "true"}},
+		{"args.n != 'prod'", bundle.Args{"n": nil}},
+		{"args.n in ['prod']", bundle.Args{"n": []any{"prod"}}},
 		{"args.n", bundle.Args{"n": "true"}},
 		{"args.n.all(a, args.n.all(b, a == b))", bundle.Args{"n": long}}, // true, but over the cost limit
 	} {
 		for effect, want := range map[string]policy.Effect{"allow": policy.RequireApproval, "require_approval": policy.RequireApproval, "deny": policy.Deny} {
-			d := parse(t, fmt.Sprintf("default: allow\nrules: [{effect: %s, when: %q}]", effect, c.when)).Decide(policy.Input{Args: c.args})
+			d := parse(t, fmt.Sprintf("default: allow\nrules: [{effect: %s, when: %q, self_approval: true}]", effect, c.when)).Decide(policy.Input{Args: c.args})
 			assert.Equal(t, want, d.Effect, c.when)
 			assert.Error(t, d.Verdicts[0].Fault)
+			assert.False(t, d.SelfApproval)
 		}
 	}
 }
 
 func TestIntegersAndFloatsCompareAsNumbers(t *testing.T) {
-	for _, when := range []string{"args.n == 2", "args.n == 2.0", "args.n > 1.5 && args.n < 3", "args.n in [2]", "args.n in [2.0]", "args.n in [1, 2.0, 'x']"} {
+	for _, when := range []string{"args.n == 2", "args.n == 2.0", "args.n > 1.5 && args.n < 3", "args.n in [2]", "args.n in [2.0]", "args.n in [1, 2.0, 'x']", "args.n != null", "'n' in args && !(args.n in [])"} {
 		for _, n := range []any{int64(2), 2.0} {
 			d := parse(t, fmt.Sprintf("rules: [{effect: allow, when: %q}]", when)).Decide(policy.Input{Args: bundle.Args{"n": n}})
 			assert.Equal(t, policy.Allow, d.Effect, "%s with %T", when, n)

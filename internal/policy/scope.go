@@ -67,7 +67,17 @@ func (s Shape) In(scope Scope) bool {
 	if scope.Prefix == "" {
 		return scope == s.exact
 	}
-	return scope == s.upTo(scope.Prefix) && strings.HasPrefix(s.whole.Prefix, scope.Prefix)
+	if scope != s.upTo(scope.Prefix) || !strings.HasPrefix(s.whole.Prefix, scope.Prefix) {
+		return false
+	}
+	switch scope.Kind {
+	case Path: // a directory is not under itself
+		return scope.Prefix != s.whole.Prefix
+	case Shell:
+		n := namingParts(s.parts)
+		return n <= len(s.parts) && len(scope.Prefix) >= len(strings.Join(s.parts[:n], ""))
+	}
+	return true
 }
 
 func (s Shape) upTo(prefix string) Scope {

@@ -29,7 +29,7 @@ func prefixes(s policy.Shape, suggested ...string) (all []string) {
 
 // under returns the scope of a prefix.
 func under(t *testing.T, kind policy.Kind, prefix string) policy.Scope {
-	offers := shape(kind, prefix).Offers([]string{prefix})
+	offers := shape(kind, prefix+map[policy.Kind]string{policy.Path: "/x"}[kind]).Offers([]string{prefix})
 	require.Greater(t, len(offers), 1, prefix)
 	return offers[1].Scope
 }
@@ -42,7 +42,8 @@ func TestWhatAPrefixCovers(t *testing.T) {
 	}{
 		{policy.Shell, "git log", []string{"git log", "git  'log' -3", "git log 'a;b'"},
 			[]string{"git logs", "git log; x", "git log && x", "git log | x", "git log &", "git log > f", "git log $(x)", "git log `x`", "git log\nx", "A=1 git log", "git log $A", "git log *", "git log --exec=x", "git log <(x)"}},
-		{policy.Path, "output", []string{"output/a", "./output//a/../b"}, []string{"output/../x", "output2/a", "/output/a", `output/..\x`, "output/.. /x", "output/a\x00"}},
+		{policy.Shell, "uv", []string{"uv sync"}, []string{"uv run rm", "uv tool run rm"}},
+		{policy.Path, "output", []string{"output/a", "./output//a/../b"}, []string{"output", "output/../x", "output2/a", "/output/a", `output/..\x`, "output/.. /x", "output/a\x00"}},
 		{policy.URL, "https://a.example/v1", []string{"https://A.example:443/v1/x?y=1", "https://a.example/v1"},
 			[]string{"https://a.example/v10", "http://a.example/v1", "https://a.example.org/v1", "https://a.example@b.example/v1", "https://a.example:8/v1", "https://a.example/v1/../x", "https://a.example/v1/%2e%2e/x", "https://a.example/v1/..;/x", "https://a.example/v1/a%2f..%2f..", `https://a.example/v1/\..`}},
 		{policy.Text, "SELECT ", []string{"SELECT 1"}, []string{"SELECTED", " SELECT 1"}},
@@ -58,10 +59,11 @@ func TestWhatAPrefixCovers(t *testing.T) {
 }
 
 func TestOnlyNarrowPrefixesThatMatchAreOffered(t *testing.T) {
-	assert.Equal(t, []string{"git log -3 ", "git log ", "git "}, prefixes(shape(policy.Shell, "git log -3 x"), "git", "gi", "rm", "git log; x", ""))
+	assert.Equal(t, []string{"git log -3 ", "git log ", "git "}, prefixes(shape(policy.Shell, "git log -3 main"), "git", "gi", "rm", "git log; x", ""))
 	assert.Equal(t, []string{"/a/b/", "/a/"}, prefixes(shape(policy.Path, "/a/b/c"), "/", ".", "/a/b/.."))
+	assert.Equal(t, []string{"uv run pytest "}, prefixes(shape(policy.Shell, "uv run pytest -q"), "uv run", "uv"))
 	assert.Len(t, prefixes(shape(policy.Text, "a b c d e f g h i j"), "a b c d ", "a b c d e ", "a b c d e f ", "a ", "a b c d e f g ", "a b c d e f g h "), 2+5)
-	for _, command := range []string{"busybox sh -c ls", "/bin/bash x", "sudo ls", "env ls", "python3.11 x.py", "xargs rm", "find . -delete", "git -c core.pager=x log", "docker exec c sh"} {
+	for _, command := range []string{"busybox sh -c ls", "/bin/bash x", "sudo ls", "env ls", "python3.11 x.py", "xargs rm", "find . -delete", "git -c core.pager=x log", "docker exec c sh", "npm exec -c x", "git rebase -x x main", "git fetch --upload-p=x ."} {
 		assert.Empty(t, prefixes(shape(policy.Shell, command), strings.Fields(command)[0]), command)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/textfile"
+	"sayso.example/sayso/internal/webhook"
 )
 
 // The file is read, not watched: that also sees a replaced link or mount.
@@ -46,6 +47,23 @@ func Open(path string) (*File, error) {
 	return f, f.fault
 }
 
+// Read returns a file's policy, without needing the secrets that it names.
+func Read(path string) (*policy.Policy, error) {
+	data, err := read(path)
+	if err != nil {
+		return nil, err
+	}
+	return policy.Parse(path, data)
+}
+
+func read(path string) ([]byte, error) {
+	data, err := textfile.Read(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the policy: %w", err)
+	}
+	return data, nil
+}
+
 // Policy returns the policy in force.
 func (f *File) Policy() *policy.Policy { return f.inForce.Load() }
 
@@ -59,10 +77,9 @@ func (f *File) look(force bool) (loads int, fault error) {
 	if f.path == "" {
 		return 0, nil
 	}
-	data, err := textfile.Read(f.path)
+	data, err := read(f.path)
 	now := reading{text: string(data)}
 	if err != nil {
-		err = fmt.Errorf("cannot read the policy: %w", err)
 		now.fault = err.Error()
 	}
 	// Half of a file can be a valid policy, so a change must read the same twice.
@@ -70,6 +87,9 @@ func (f *File) look(force bool) (loads int, fault error) {
 		var p *policy.Policy
 		if err == nil {
 			p, err = policy.Parse(f.path, data)
+		}
+		if err == nil {
+			err = webhook.CheckSecrets(f.path, p)
 		}
 		if err == nil {
 			f.inForce.Store(p)

@@ -42,6 +42,7 @@ const (
 	Expired         Code = "expired"
 	EditRefused     Code = "edit_refused"
 	Revoked         Code = "revoked"
+	Unavailable     Code = "unavailable"
 )
 
 // Error is a refusal. Its message may quote an agent's text, so it is shown to

@@ -79,6 +79,15 @@ func (b *Book) Recognise(ctx context.Context, token string) (Agent, error) {
 	return r.Agent(credential)
 }
 
+// Confirm fails unless the agent's token is current.
+func (b *Book) Confirm(ctx context.Context, agent Agent) error {
+	r, err := b.Current(ctx)
+	if err == nil {
+		_, err = r.Agent(agent.Token)
+	}
+	return err
+}
+
 // Change commits what edit does, with its log entries, if actor is an admin at
 // that moment. edit runs again if another change gets in first.
 func (b *Book) Change(ctx context.Context, actor string, edit func(*Change) error) error {

@@ -21,11 +21,14 @@ type Override struct {
 	Site
 	Agent string       `cbor:"agent"`
 	Scope policy.Scope `cbor:"scope"`
+	// Free are the arguments that the scope ignored when it was chosen.
+	Free []string `cbor:"free,omitempty"`
 	// Masked says that the card masked the argument that the prefix is from.
 	Masked   bool      `cbor:"masked,omitempty"`
 	Granters []Granter `cbor:"granters"`
-	// RequestID is the request on which it was granted.
+	// RequestID and Revision are those on which it was granted.
 	RequestID string    `cbor:"request_id"`
+	Revision  int       `cbor:"revision"`
 	ExpiresAt time.Time `cbor:"expires_at"`
 }
 
@@ -58,7 +61,7 @@ var overrideEvents = map[audit.Action]string{
 // Entry is the log entry for something that happened to the override.
 func (o *Override) Entry(action audit.Action, reason string) audit.Entry {
 	return audit.Entry{
-		Action: action, Reason: reason, Subject: o.ID, RequestID: o.RequestID, AgentID: o.AgentID,
+		Action: action, Reason: reason, Subject: o.ID, RequestID: o.RequestID, Revision: o.Revision, AgentID: o.AgentID,
 		Tool: o.Tool, Location: o.Location, Prefix: o.Scope.Prefix, Until: o.ExpiresAt,
 		Events: []audit.Event{{Type: overrideEvents[action], Data: map[string]any{
 			"policy_override_id": o.ID, "agent": o.Agent, "tool": o.Tool, "expires_at": o.ExpiresAt.Format(time.RFC3339),

@@ -24,6 +24,7 @@ import (
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
+	"sayso.example/sayso/internal/webhook"
 )
 
 const drainTimeout = 10 * time.Second
@@ -69,6 +70,10 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	_, logged, err := c.Store.Extent(ctx)
+	if err != nil {
+		return nil, err
+	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with SAYSO_LISTEN", err)
@@ -80,11 +85,14 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 	mux := http.NewServeMux()
 	(&httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), SlackState: app.State}).Register(mux)
 	app.Register(mux)
-	runner := &delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log, Lanes: app.Lanes()}
+	runner := delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log}
+	webhooks := &webhook.Events{Base: runner, Policy: service.Policy}
+	runner.Name, runner.Lanes = "slack", app.Lanes()
 
 	s.tasks.Go(func() error { service.Sweep(ctx); return nil })
 	s.tasks.Go(func() error { c.Policy.Follow(ctx, c.Clock, service.ReportPolicy); return nil })
 	s.tasks.Go(func() error { runner.Run(ctx); return nil })
+	s.tasks.Go(func() error { webhooks.Run(ctx, logged); return nil })
 	s.tasks.Go(func() error { return app.Listen(ctx, cmp.Or(c.SocketSilence, 30*time.Second)) })
 	s.tasks.Go(func() error {
 		defer app.Wait()

@@ -145,24 +145,26 @@ func (in interaction) always(ctx context.Context) (result, error) {
 }
 
 // covers says what an override is for, to anyone who could see its card.
-func covers(o *roster.Override) []span {
-	switch {
-	case o.Scope.Prefix == "":
-		return []span{plain("The same arguments")}
-	case o.Masked:
-		return []span{plain(scopeWords[o.Scope.Kind]), code(literal.Masked)}
+func covers(o *roster.Override, mask literal.Mask) []span {
+	spans := []span{plain("The same arguments")}
+	if o.Scope.Prefix != "" && (o.Masked || mask.Hides(o.Scope.Target)) {
+		spans = []span{plain(scopeWords[o.Scope.Kind]), code(literal.Masked)}
+	} else if o.Scope.Prefix != "" {
+		spans = []span{plain(scopeWords[o.Scope.Kind]), code(spellPrefix(o.Scope))}
 	}
-	return []span{plain(scopeWords[o.Scope.Kind]), code(spellPrefix(o.Scope))}
+	if len(o.Free) > 0 {
+		spans = append(spans, plain("; "+clipped(strings.Join(o.Free, ", "), 200)+" may differ"))
+	}
+	return spans
 }
 
 // drawOverride shows the override that a request made, or came under.
 func (c *card) drawOverride() {
-	if c.Override == nil {
+	o := c.Override
+	if o == nil {
 		return
 	}
-	o := *c.Override
-	o.Masked = o.Masked || c.Mask().Hides(o.Scope.Target)
 	c.blocks = append(c.blocks,
-		rich(paragraph(append([]span{plain("🔁 "), bold("Always: ")}, covers(&o)...)...)),
+		rich(paragraph(append([]span{plain("🔁 "), bold("Always: ")}, covers(o, c.Mask())...)...)),
 		footnote(fmt.Sprintf("Until %s, or `/sayso overrides revoke %s`", moment(o.ExpiresAt), o.ID)))
 }

@@ -218,6 +218,9 @@ func (c *card) drawClaims(bytes, lines int) {
 
 func (c *card) drawFooter() {
 	parts := []string{"Hash `" + c.Hash.String()[:12] + "`"}
+	if c.PayloadHash != "" && c.Original == nil {
+		parts = append(parts, "ai-tool-guard's `"+c.PayloadHash[:12]+"`")
+	}
 	if c.Status.Open() {
 		parts = append(parts, "Answer by "+moment(c.ExpiresAt), "A yes lasts "+duration(c.Validity))
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/slack-go/slack"
 
+	"sayso.example/sayso/internal/literal"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/roster"
 )
@@ -57,14 +58,14 @@ func concerns(people *roster.Roster, user string, o *roster.Override) bool {
 }
 
 // describeOverride says whose calls an override covers, which, and on whose word.
-func describeOverride(o *roster.Override) []slack.Block {
+func (a *App) describeOverride(o *roster.Override) []slack.Block {
 	c := &card{room: leastRoom}
 	spans := []span{bold(o.Agent), plain(" may run "), c.name(o.Tool)}
 	if o.Location != "" {
 		spans = append(spans, plain(" in "), c.name(o.Location))
 	}
 	return []slack.Block{
-		rich(paragraph(slices.Concat(spans, []span{plain("\n")}, covers(o))...)),
+		rich(paragraph(slices.Concat(spans, []span{plain("\n")}, covers(o, literal.Mask{Paths: a.service.Policy().Redacts(o.Tool)}))...)),
 		footnote(fmt.Sprintf("`%s` · Granted by %s on `%s` · Until %s", o.ID, mentions(o.Users()), o.RequestID, moment(o.ExpiresAt))),
 	}
 }
@@ -73,7 +74,7 @@ func (in invocation) listOverrides(context.Context) (result, error) {
 	var entries [][]slack.Block
 	for _, o := range slices.Backward(in.people.OverridesByAge()) {
 		if concerns(in.people, in.user, o) && in.service.Clock.Now().Before(o.ExpiresAt) {
-			entries = append(entries, describeOverride(o))
+			entries = append(entries, in.describeOverride(o))
 		}
 	}
 	if len(entries) == 0 {

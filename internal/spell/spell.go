@@ -14,7 +14,7 @@ func Nearest(mistaken string, valid []string) string {
 	best, least := "", len(mistaken)/2+1
 	for _, name := range valid {
 		distance := levenshtein.ComputeDistance(mistaken, name)
-		if len(mistaken) >= 3 && strings.HasPrefix(name, mistaken) {
+		if len(mistaken) >= 3 && (strings.HasPrefix(name, mistaken) || len(name) >= 4 && strings.HasPrefix(mistaken, strings.TrimSuffix(name, "s"))) {
 			distance = min(distance, 1)
 		}
 		if distance < least {

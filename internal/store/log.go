@@ -45,14 +45,33 @@ func (s *Store) Log(ctx context.Context, after Mark, limit int) ([]Logged, error
 	}
 	entries := make([]Logged, len(messages))
 	for i, message := range messages {
-		number, _, _ := strings.Cut(message.ID, "-")
-		entries[i].store = s
-		entries[i].Number, _ = strconv.ParseInt(number, 10, 64)
-		entries[i].sealed, _ = message.Values["entry"].(string)
-		entries[i].tag = tagOf(entries[i].sealed)
+		entries[i] = s.logged(message)
 	}
 	if known > 0 && (len(entries) == 0 || entries[0].Mark != after) {
 		return nil, ErrRewound
 	}
 	return entries[known:], nil
+}
+
+// Extent returns the numbers of the first entry that is kept, and of the last that was made.
+func (s *Store) Extent(ctx context.Context) (first, last int64, err error) {
+	var counter *redis.StringCmd
+	var oldest *redis.XMessageSliceCmd
+	err = s.Read(ctx, func(b *Batch) {
+		counter, oldest = b.pipe.Get(b.ctx, s.full(counterKey)), b.pipe.XRangeN(b.ctx, s.full(logKey), "-", "+", 1)
+	})
+	last, _ = counter.Int64()
+	if len(oldest.Val()) == 0 {
+		return last + 1, last, err
+	}
+	return s.logged(oldest.Val()[0]).Number, last, err
+}
+
+func (s *Store) logged(message redis.XMessage) Logged {
+	l := Logged{store: s}
+	number, _, _ := strings.Cut(message.ID, "-")
+	l.Number, _ = strconv.ParseInt(number, 10, 64)
+	l.sealed, _ = message.Values["entry"].(string)
+	l.tag = tagOf(l.sealed)
+	return l
 }

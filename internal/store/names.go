@@ -15,11 +15,12 @@ type Key string
 const (
 	// Roster holds approvers, admins and agents.
 	Roster Key = "roster"
-	// Cursors holds how far delivery has worked through the log.
-	Cursors Key = "cursors"
 	// Policy holds what was last reported of the policy file.
 	Policy Key = "policy"
 )
+
+// Cursors is the key of how far a runner has worked through the log.
+func Cursors(runner string) Key { return Key("cursors:" + runner) }
 
 // Request is the key of a request's record.
 func Request(id string) Key { return Key("request:" + id) }

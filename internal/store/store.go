@@ -5,8 +5,8 @@
 //
 //	keyring          string  the data key and service key, wrapped by the master key
 //	identity         string  an HMAC under the data key, which every commit checks
-//	roster, cursors  string  sealed CBOR
-//	policy           string  sealed CBOR
+//	roster, policy   string  sealed CBOR
+//	cursors:<name>   string  sealed CBOR
 //	request:<id>     string  sealed CBOR
 //	card:<id>        string  sealed CBOR
 //	lookup:<HMAC>    string  sealed CBOR: a request ID, a denial or a flag
@@ -91,7 +91,7 @@ func (s *Store) keyring(ctx context.Context, master keystore.MasterKeys) ([]byte
 	ctx, cancel := context.WithTimeout(ctx, 3*callTimeout) // the first call also finds the master or shard
 	defer cancel()
 	var keys []string
-	for _, name := range []string{keyringKey, string(Roster), string(Cursors), string(All), logKey, counterKey} {
+	for _, name := range []string{keyringKey, string(Roster), string(All), logKey, counterKey} {
 		keys = append(keys, s.full(name))
 	}
 	keyring, err := keyringScript.Run(ctx, s.client, keys, master.NewKeyring(s.namespace)).Text()

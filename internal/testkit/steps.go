@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -111,6 +112,24 @@ func (w *World) Command(user, typed string, texts ...string) slacksim.Message {
 func (w *World) Ask(ask client.Ask) *client.Request {
 	w.T.Helper()
 	r, err := w.Agent.Submit(w.T.Context(), ask)
+	require.NoError(w.T, err)
+	return r
+}
+
+var requestID = regexp.MustCompile(`req_\w+`)
+
+// Asked waits for the card of a new request that something else has made as the agent.
+func (w *World) Asked() *client.Request {
+	w.T.Helper()
+	var id string
+	w.Await("a new card", func(s slacksim.State) bool {
+		return slices.ContainsFunc(s.Messages, func(m slacksim.Message) bool {
+			id = requestID.FindString(m.Shown)
+			return m.To == "" && id != "" && !w.seen[id] && len(m.Buttons()) > 0
+		})
+	})
+	w.seen[id] = true
+	r, err := w.Agent.Get(w.T.Context(), id, 0)
 	require.NoError(w.T, err)
 	return r
 }

@@ -6,8 +6,10 @@ package testkit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/ed25519"
+	"encoding/hex"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -84,6 +86,9 @@ type World struct {
 	options Options
 	files   []*policyfile.File
 	logs    lockedBuffer
+	// listen is the next replica's address, and seen has the requests that Asked has returned.
+	listen string
+	seen   map[string]bool
 }
 
 // Replica is one server, with its own connections to Redis.
@@ -103,7 +108,7 @@ func lifetime(t testing.TB) context.Context {
 // Empty returns a world with no replica yet.
 func Empty(t testing.TB, o Options) *World {
 	t.Helper()
-	w := &World{T: t, Clock: new(Clock), Redis: Redis(t), MasterKey: keystore.GenerateMasterKey(), options: o}
+	w := &World{T: t, Clock: new(Clock), Redis: Redis(t), MasterKey: keystore.GenerateMasterKey(), options: o, seen: map[string]bool{}}
 	w.Link, w.logs.written = NewLink(t, w.Redis), make(chan struct{}, 1)
 	if o.Policy != "" {
 		w.PolicyPath = filepath.Join(t.TempDir(), "policy.yaml")
@@ -155,7 +160,7 @@ func (w *World) Config() server.Config {
 	require.NoError(w.T, err)
 	w.files = append(w.files, file)
 	c := server.Config{
-		Listen: "127.0.0.1:0", Store: w.Connect(), Channel: Channel, Admins: []string{Admin}, Policy: file, Clock: w.Clock, Log: log,
+		Listen: cmp.Or(w.listen, "127.0.0.1:0"), Store: w.Connect(), Channel: Channel, Admins: []string{Admin}, Policy: file, Clock: w.Clock, Log: log,
 		Slack: slackui.Credentials{BotToken: w.Slack.BotToken, AppToken: w.Slack.AppToken, APIURL: w.Slack.URL},
 	}
 	if w.options.HTTP {
@@ -202,6 +207,19 @@ func (w *World) Restart() {
 	w.Agent.URL = w.Start().URL
 }
 
+// RestartInPlace is Restart at the same address, for an agent that is running.
+func (w *World) RestartInPlace() {
+	w.StopAll()
+	w.listen = strings.TrimPrefix(w.Agent.URL, "http://")
+	w.Start()
+	w.listen = ""
+}
+
+// AgentSettings returns the agent's environment.
+func (w *World) AgentSettings() []string {
+	return []string{"SAYSO_URL=" + w.Agent.URL, "SAYSO_TOKEN=" + w.Agent.Token, "SAYSO_SERVICE_KEY=" + hex.EncodeToString(w.Agent.ServiceKey)}
+}
+
 // SetPolicy rewrites the policy's file, and has every replica load it.
 func (w *World) SetPolicy(text string) {
 	require.NoError(w.T, os.WriteFile(w.PolicyPath, []byte(text), 0o600))
@@ -220,7 +238,7 @@ func (w *World) AddAgent(nameAndOwner string) *client.Client {
 
 // ClientFrom returns a client of the first replica, with the token in text.
 func (w *World) ClientFrom(text string) *client.Client {
-	return &client.Client{URL: w.Replicas[0].URL, Token: agentToken.FindString(text), HTTP: &http.Client{Transport: contract{w.T}}}
+	return &client.Client{URL: w.Replicas[0].URL, Token: agentToken.FindString(text), ServiceKey: w.ServiceKey(), HTTP: &http.Client{Transport: contract{w.T}}}
 }
 
 // ServiceKey returns the key that checks receipts.

@@ -1,10 +1,14 @@
-// Package client is Sayso's HTTP API for Go agents.
+// Package client asks Sayso before a Go agent acts.
+//
+// Make a client with [FromEnv], and call [Client.Approve] before each action.
+// The other methods are the API's routes, and verify nothing.
 package client
 
 import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/ed25519"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -22,20 +26,18 @@ import (
 type Client struct {
 	// URL is the server's address, and Token the agent's.
 	URL, Token string
+	// ServiceKey is the server's pinned public key, against which bundles are verified.
+	ServiceKey ed25519.PublicKey
+	// Modes, if set, are the only modes of approval accepted.
+	Modes []string
+	// Watch, if set, gets an open request about once a second.
+	Watch func(*Request)
+	// Patience is how long the server may be out of reach before a request is
+	// made; 0 is 15 s. After that, it has until the request's deadline too.
+	Patience time.Duration
 	// HTTP, if set, must allow requests to take over a minute.
 	HTTP *http.Client
 }
-
-// APIError is an answer in which the server refused or failed.
-type APIError struct {
-	// Status is the HTTP status, and Code the API's name for the cause.
-	Status     int           `json:"-"`
-	Code       string        `json:"error"`
-	Message    string        `json:"message"`
-	RetryAfter time.Duration `json:"-"`
-}
-
-func (e *APIError) Error() string { return e.Code + ": " + e.Message }
 
 // Submit makes a request, or finds the one with the same approval key.
 func (c *Client) Submit(ctx context.Context, ask Ask) (*Request, error) {

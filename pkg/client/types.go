@@ -1,6 +1,7 @@
 package client
 
 import (
+	"slices"
 	"time"
 
 	"sayso.example/sayso/pkg/bundle"
@@ -84,6 +85,20 @@ type Request struct {
 
 // Open reports whether the request has yet to end.
 func (r *Request) Open() bool { return r.Status == StatusQueued || r.Status == StatusAwaitingHuman }
+
+// ByPeople reports whether people approved, now or in advance, and not a rule or a reviewer.
+func (r *Request) ByPeople() bool {
+	return r.Status == StatusApproved && r.Resolution != nil && slices.Contains([]string{bundle.ModeOnce, bundle.ModeAlways, bundle.ModeOverride}, r.Resolution.Mode)
+}
+
+// EditNote returns a sentence that tells a model of an edit, or "" if there was none.
+func (r *Request) EditNote() string {
+	if r.OriginalArgs == nil {
+		return ""
+	}
+	args, _ := r.Args.MarshalJSON() // they were read as JSON
+	return "An approver edited this call before approving it. Do not retry the original. It runs with these arguments: " + string(args)
+}
 
 // Quorum is how many people a rule needs, and how many have approved.
 type Quorum struct {

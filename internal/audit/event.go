@@ -1,0 +1,53 @@
+package audit
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"sayso.example/sayso/internal/store"
+)
+
+// The types of event.
+const (
+	ApprovalUpdated = "approval.updated"
+	TurnBlocked     = "turn.blocked"
+	TurnResumed     = "turn.resumed"
+	TurnCancelled   = "turn.cancelled"
+
+	PolicyOverrideCreated = "policy_override.created"
+	PolicyOverrideRevoked = "policy_override.revoked"
+	PolicyOverrideExpired = "policy_override.expired"
+)
+
+// EventTypes lists them.
+var EventTypes = []string{ApprovalUpdated, TurnBlocked, TurnResumed, TurnCancelled, PolicyOverrideCreated, PolicyOverrideRevoked, PolicyOverrideExpired}
+
+// Event is the part of an entry that may leave the server: no arguments and no
+// signatures. Its time, request and revision are its entry's.
+type Event struct {
+	Type string         `json:"type"`
+	Data map[string]any `json:"data"`
+}
+
+// An event's ID has its time in it, since a restore gives numbers out again.
+const eventID = "evt_%d_%d_%s"
+
+// Publish returns one of an entry's events, as agents and webhooks get it.
+func (e *Entry) Publish(i int) (id string, body []byte) {
+	id = fmt.Sprintf(eventID, e.Number, i, store.Stamp(e.At))
+	body, _ = json.Marshal(struct { // of strings, numbers and a time
+		ID string `json:"event_id"`
+		Event
+		At        time.Time `json:"at"`
+		RequestID string    `json:"request_id"`
+		Revision  int       `json:"revision"`
+	}{id, e.Events[i], e.At, e.RequestID, e.Revision})
+	return id, body
+}
+
+// ParseEventID returns the number of an event's entry, and its place there.
+func ParseEventID(id string) (number int64, i int, ok bool) {
+	_, err := fmt.Sscanf(id, eventID, &number, &i, new(string))
+	return number, i, err == nil && 0 <= i && i < len(EventTypes)
+}

@@ -1,0 +1,111 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/store"
+)
+
+// heartbeat keeps proxies from closing a quiet stream.
+const heartbeat = 15 * time.Second
+
+// eventStream is one agent's place in the log.
+type eventStream struct {
+	*API
+	exchange
+	read store.Mark
+	// skip is how many events of the next entry the agent has had.
+	skip int
+}
+
+func (a *API) events(x exchange) (int, any, error) {
+	changed, stop := a.Service.Store.Watch(store.Anything)
+	defer stop()
+	s := &eventStream{API: a, exchange: x}
+	if err := s.seek(); err != nil {
+		return 0, nil, err
+	}
+	x.writer.Header().Set("Content-Type", "text/event-stream")
+	x.writer.Header().Set("Cache-Control", "no-store")
+	x.writer.Header().Set("X-Accel-Buffering", "no")
+	beats := time.NewTicker(heartbeat)
+	defer beats.Stop()
+	// A failure just ends the stream: the agent resumes from its last event.
+	for alive := s.write(": open\n\n") == nil; alive && s.catchUp(x.Context()) == nil; {
+		select {
+		case <-changed:
+		case <-beats.C:
+			alive = s.write(":\n\n") == nil
+		case <-a.Draining:
+			alive = false
+		case <-x.Context().Done():
+			alive = false
+		}
+	}
+	return 0, nil, nil
+}
+
+// seek starts after Last-Event-ID, or without one at the next change.
+func (s *eventStream) seek() error {
+	first, last, err := s.Service.Store.Extent(s.Context())
+	if err == nil {
+		err = s.Service.Roster.Confirm(s.Context(), s.agent)
+	}
+	id := s.Header.Get("Last-Event-ID")
+	if s.read.Number = last; err != nil || id == "" {
+		return err
+	}
+	number, index, ok := audit.ParseEventID(id)
+	if !ok {
+		return refusal.New(refusal.InvalidField, "Last-Event-ID is not one of ours; send the event_id of the last event, or none")
+	}
+	if number < first || number > last {
+		return refusal.New(refusal.Expired, "that event is no longer kept; catch up with GET /v1/requests, and connect with no Last-Event-ID")
+	}
+	s.read.Number, s.skip = number-1, index+1
+	return nil
+}
+
+func (s *eventStream) catchUp(ctx context.Context) error {
+	const batch = 64
+	for {
+		logged, err := s.Service.Store.Log(ctx, s.read, batch)
+		if err = errors.Join(err, s.Service.Roster.Confirm(ctx, s.agent)); err != nil {
+			return err
+		}
+		for _, l := range logged {
+			entry, err := audit.Open(l)
+			if err != nil {
+				s.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
+			}
+			if err := s.send(entry); err != nil {
+				return err
+			}
+			s.read, s.skip = l.Mark, 0
+		}
+		if len(logged) < batch {
+			return nil
+		}
+	}
+}
+
+func (s *eventStream) send(entry audit.Entry) (err error) {
+	for i := s.skip; i < len(entry.Events) && entry.AgentID == s.agent.ID && err == nil; i++ {
+		id, body := entry.Publish(i)
+		err = s.write(fmt.Sprintf("id: %s\nevent: %s\ndata: %s\n\n", id, entry.Events[i].Type, body))
+	}
+	return err
+}
+
+func (s *eventStream) write(text string) error {
+	control := http.NewResponseController(s.writer)
+	_ = control.SetWriteDeadline(time.Now().Add(transferTimeout))
+	_, err := s.writer.Write([]byte(text))
+	return errors.Join(err, control.Flush())
+}
