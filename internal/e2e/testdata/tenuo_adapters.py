@@ -134,5 +134,5 @@ async def google_adk():
 try:
     result = globals()[sys.argv[1]]()
     print("result:", asyncio.run(result) if asyncio.iscoroutine(result) else result)
-except Exception as no:
+except Exception as no:  # noqa: BLE001 - each adapter refuses with its own type
     print(f"stopped: {type(no).__name__}: {no}")
