@@ -106,7 +106,7 @@ paths:
         "400": {$ref: "#/components/responses/Invalid"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "404": {$ref: "#/components/responses/NotFound"}
-        "409": {description: "`not_approved`, `already_consumed`, or `call_mismatch`, which spends nothing.", content: *error}
+        "409": {description: "`not_approved`, `already_consumed`, or `call_mismatch` and `paused`, which spend nothing.", content: *error}
         "410": {description: "`expired`, or `revoked` when policy or trust has changed.", content: *error}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -255,6 +255,17 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Health"}
         "503": {$ref: "#/components/responses/Unavailable"}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus metrics, with no user data
+      security: []
+      responses:
+        "200":
+          description: The text exposition format.
+          content:
+            text/plain:
+              schema: {type: string}
 components:
   securitySchemes:
     agentToken: {type: http, scheme: bearer}
@@ -361,6 +372,8 @@ components:
               need: {type: integer}
               got: {type: integer}
         delivery: {type: string, enum: [pending, posted, failed], description: Absent when the request has no card.}
+        reviews: {type: array, items: {$ref: "#/components/schemas/Review"}}
+        latest_review: {$ref: "#/components/schemas/Review"}
         created_at: &time {type: string, format: date-time}
         expires_at: {type: string, format: date-time, description: The deadline to answer.}
         valid_until: {type: string, format: date-time, description: The approval's expiry.}
@@ -377,6 +390,14 @@ components:
             patched_args: {type: object, description: The arguments that an edit changed or added.}
             patched_fields: *strings
         bundle: {$ref: "#/components/schemas/Bundle"}
+    Review:
+      type: object
+      required: [reviewer, decision, at]
+      properties:
+        reviewer: {type: string, description: Its host.}
+        decision: {type: string, enum: [approve, deny, human]}
+        reason: {type: string}
+        at: *time
     Bundle:
       type: object
       required: [version, request_id, warrant_id, tool, args, holder, request_hash, approvals, receipt]

@@ -31,7 +31,7 @@ func TestAskExitsWithTheOutcome(t *testing.T) {
 	for code, end := range map[int]func(*client.Request, *exec.Cmd){
 		0: func(r *client.Request, _ *exec.Cmd) { w.Edit(r, alice, answers{"n": "2"}) },
 		3: func(r *client.Request, _ *exec.Cmd) { w.Deny(r, alice, "\x1b[2Jno") },
-		5: func(_ *client.Request, ask *exec.Cmd) { require.NoError(t, ask.Process.Signal(os.Interrupt)) },
+		5: func(_ *client.Request, ask *exec.Cmd) { require.NoError(t, ask.Process.Signal(syscall.SIGHUP)) },
 	} {
 		ask := command(t, w.AgentSettings(), "ask", "t", `{"n": 1.0}`)
 		wait := begin(t, ask)

@@ -65,7 +65,7 @@ func (t *terms) await(cmd *cobra.Command, c *client.Client) (*client.Request, er
 func describeWait(r *client.Request) string {
 	var votes []string
 	for _, q := range r.Quorums {
-		votes = append(votes, fmt.Sprintf("%d of %d", min(q.Got, q.Need), q.Need))
+		votes = append(votes, fmt.Sprintf("%d of %d for %s", min(q.Got, q.Need), q.Need, printable(q.Rule)))
 	}
 	return fmt.Sprintf("waiting in Slack: %s; %s left", strings.Join(votes, ", "), time.Until(r.ExpiresAt).Round(time.Second))
 }

@@ -9,6 +9,7 @@ import (
 
 	"sayso.example/sayso/internal/demo"
 	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/internal/policyfile"
 )
 
 func demoCommand() *cobra.Command {
@@ -27,9 +28,11 @@ func demoCommand() *cobra.Command {
 			case path != "" && !web && !answers:
 				return errors.New("--policy needs --web or --answer")
 			case path != "":
-				if rules, err = loadPolicy(path); err != nil {
+				file, err := policyfile.Open(path)
+				if err != nil {
 					return err
 				}
+				rules = file.Policy()
 			case answers:
 				rules = new(policy.Policy)
 			}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/literal"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/pkg/client"
@@ -47,6 +46,8 @@ func exitCode(err error) int {
 	return 1
 }
 
+const forAgents = "For agents:"
+
 func rootCommand() *cobra.Command {
 	var envFile string
 	root := &cobra.Command{
@@ -55,15 +56,32 @@ func rootCommand() *cobra.Command {
 		Example:       "  sayso demo\n  sayso --env-file sayso.env serve",
 		SilenceUsage:  true,
 		SilenceErrors: true,
-		PersistentPreRunE: func(*cobra.Command, []string) error {
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.GroupID == forAgents && !signal.Ignored(syscall.SIGHUP) { // closing the terminal is giving up too
+				ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+				cmd.SetContext(ctx)
+				cobra.OnFinalize(stop)
+			}
 			return loadEnvFile(envFile)
 		},
 	}
 	root.PersistentFlags().StringVar(&envFile, "env-file", "", "read settings from `FILE` first; the environment wins")
 	root.SetFlagErrorFunc(withUsage)
-	root.AddCommand(serveCommand(), demoCommand(), keygenCommand(), manifestCommand(), versionCommand(),
-		askCommand(), execCommand(), hookCommand(), mcpCommand(), verifyCommand(),
-		policyCommand(), agentsCommand(), approversCommand(), adminsCommand())
+	for _, section := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"To set up and run the server:", []*cobra.Command{demoCommand(), serveCommand(), doctorCommand(), manifestCommand(), keygenCommand(), policyCommand()}},
+		{forAgents, []*cobra.Command{askCommand(), execCommand(), hookCommand(), mcpCommand(), verifyCommand()}},
+		{"For admins, with the server's settings:", append(requestCommands(), agentsCommand(), approversCommand(), adminsCommand(), keysCommand(), auditCommand())},
+	} {
+		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
+		for _, cmd := range section.commands {
+			cmd.GroupID = section.title
+			root.AddCommand(cmd)
+		}
+	}
+	root.AddCommand(versionCommand())
 	return root
 }
 
@@ -95,14 +113,6 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	}
 	parent.AddCommand(commands...)
 	return parent
-}
-
-func keygenCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "keygen", Short: "Print a new master key", Args: takes(0, 0),
-		Example: "  (umask 077; sayso keygen > master.key)",
-		RunE:    func(cmd *cobra.Command, _ []string) error { return say(cmd, "%s", keystore.GenerateMasterKey()) },
-	}
 }
 
 func manifestCommand() *cobra.Command {

@@ -154,6 +154,11 @@ func TestNothingThatAServerCouldReadAsACallPassesUngated(t *testing.T) {
 	const round = `{"id":%d,"method":"tools/call","params":{"name":"a","requestState":"s"}}`
 	send(fmt.Sprintf(round, 2))
 	assert.Contains(t, next(), "tools/call")
+	send(`{"id":2,"result":{"resultType":"input_required"}}`)
+	next()
+	w.Command(testkit.Admin, "pause")
+	send(`{"id":4,"method":"tools/call","params":{"name":"a","inputResponses":{"q":{}}}}`)
+	assert.Contains(t, next(), "paused")
 	send(fmt.Sprintf(round, 3))
 	r := w.Asked()
 	require.NoError(t, input.Close())

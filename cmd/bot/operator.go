@@ -6,11 +6,15 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
+	"sayso.example/sayso/internal/approval"
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/ident"
+	"sayso.example/sayso/internal/keystore"
+	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
@@ -18,11 +22,11 @@ import (
 
 // operator is a command run by whoever has the server's settings.
 type operator struct {
-	args  []string
-	store *store.Store
-	book  *roster.Book
-	// out takes the result, in columns split by tabs, and notes takes the rest.
-	out, notes io.Writer
+	*approval.Service
+	args   []string
+	master keystore.MasterKeys
+	// out takes a result in columns split by tabs, stream any other, and notes the rest.
+	out, stream, notes io.Writer
 }
 
 // verb is a command that works on the server's store.
@@ -43,40 +47,55 @@ func verb(use, short, example string, args cobra.PositionalArgs, run func(operat
 				return err
 			}
 			defer db.Close()
-			out := columns(cmd.OutOrStdout())
-			err = run(operator{args, db, roster.NewBook(db, clock.System{}), out, cmd.ErrOrStderr()}, cmd.Context())
-			return errors.Join(err, out.Flush())
+			o, flush := newOperator(cmd, db, storage.master)
+			o.args = args
+			return errors.Join(run(o, cmd.Context()), flush())
 		},
 	}
 }
 
+// newOperator has no policy: this process may not see the server's file, so it decides nothing by one.
+func newOperator(cmd *cobra.Command, db *store.Store, master keystore.MasterKeys) (o operator, flush func() error) {
+	log := newLogger(cmd.ErrOrStderr())
+	log.SetLevel(logrus.WarnLevel)
+	service := &approval.Service{Store: db, Roster: roster.NewBook(db, clock.System{}), Clock: clock.System{}, Log: log, Policy: func() *policy.Policy { return nil }}
+	out := columns(cmd.OutOrStdout())
+	return operator{Service: service, master: master, out: out, stream: cmd.OutOrStdout(), notes: cmd.ErrOrStderr()}, out.Flush
+}
+
 // change commits an edit of the roster, and then says done.
 func (o operator) change(ctx context.Context, done string, edit func(*roster.Change) error) error {
-	err := o.book.Change(ctx, audit.Operator, edit)
+	err := o.Roster.Change(ctx, audit.Operator, edit)
 	if err == nil {
 		fmt.Fprintln(o.notes, done)
 	}
 	return err
 }
 
-// lookUp asks Slack who users are, since only its people may hold authority.
-func (o operator) lookUp(ctx context.Context, users []string) ([]roster.Person, error) {
-	for _, user := range users {
-		if !ident.IsUser(user) {
-			return nil, fmt.Errorf("%q is not a Slack user ID such as U0123ABCD; a Slack profile has Copy member ID in its menu", user)
+// slack returns a client with which to look up the IDs given.
+func (o operator) slack(ctx context.Context, ids []string) (*slackui.Client, roster.Workspace, error) {
+	for _, id := range ids {
+		if !ident.IsUser(id) && !ident.IsUserGroup(id) {
+			return nil, roster.Workspace{}, fmt.Errorf("%q is not a Slack user ID such as U0123ABCD; a Slack profile has Copy member ID in its menu", id)
 		}
 	}
-	if len(users) == 0 {
-		return nil, nil
-	}
 	s := readSettings()
-	client := slackui.NewClient(s.slack(), o.store, clock.System{})
+	client := slackui.NewClient(s.slack(), o.Store, o.Clock, nil)
 	if err := s.err(); err != nil {
-		return nil, err
+		return nil, roster.Workspace{}, err
 	}
-	workspace, err := client.Bind(ctx, o.book)
-	if err != nil {
-		return nil, err
+	workspace, err := client.Bind(ctx, o.Roster)
+	return client, workspace, err
+}
+
+// lookUp asks Slack who users are, since only its people may hold authority.
+func (o operator) lookUp(ctx context.Context, users []string) error {
+	if len(users) == 0 {
+		return nil
 	}
-	return client.People(ctx, workspace, users)
+	client, workspace, err := o.slack(ctx, users)
+	if err == nil {
+		_, err = client.People(ctx, workspace, users)
+	}
+	return err
 }

@@ -67,6 +67,10 @@ func TestExternalANewcomerUsesTheDemoPage(t *testing.T) {
 	b.Photograph("ended")
 	b.Do(press("aside", "A long script with a nasty end"), see("article", "Part of this call is cut"), chromedp.EmulateViewport(390, 1100))
 	b.Photograph("phone")
+	b.Do(chromedp.EmulateViewport(1100, 1100), be("bob"), press("aside", "A payment that needs two people"), press("header", "Home"),
+		see(`div[@id="home"]`, "Your overrides"), see(`div[@id="home"]`, "0 of 2"))
+	b.Photograph("home")
+	b.Do(press(`div[@id="home"]`, "Revoke"), press("header", "# approvals"), see("article", "@bob revoked override"))
 
 	for _, change := range []func(*http.Request){
 		func(r *http.Request) { r.Host = "elsewhere.example:80" },

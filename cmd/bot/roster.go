@@ -14,6 +14,7 @@ import (
 	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/roster"
+	"sayso.example/sayso/internal/slackui"
 )
 
 func agentsCommand() *cobra.Command {
@@ -25,7 +26,7 @@ func agentsCommand() *cobra.Command {
 }
 
 func (o operator) addAgent(ctx context.Context) error {
-	if _, err := o.lookUp(ctx, o.args[1:]); err != nil {
+	if err := o.lookUp(ctx, o.args[1:]); err != nil {
 		return err
 	}
 	owner := strings.Join(o.args[1:], "") // there is at most one
@@ -37,7 +38,7 @@ func (o operator) rotateAgent(ctx context.Context) error {
 }
 
 func (o operator) issue(ctx context.Context, edit func(*roster.Change) (string, error)) error {
-	token, err := o.book.Issue(ctx, audit.Operator, edit)
+	token, err := o.Roster.Issue(ctx, audit.Operator, edit)
 	if err == nil {
 		fmt.Fprintln(o.out, token)
 	}
@@ -49,7 +50,7 @@ func (o operator) removeAgent(ctx context.Context) error {
 }
 
 func (o operator) listAgents(ctx context.Context) error {
-	people, err := o.book.Current(ctx)
+	people, err := o.Roster.Current(ctx)
 	if err != nil {
 		return err
 	}
@@ -62,14 +63,14 @@ func (o operator) listAgents(ctx context.Context) error {
 
 func approversCommand() *cobra.Command {
 	return group("approvers", "Manage the people who may approve",
-		verb("add USER_ID... [GROUP]", "Let people approve; the group defaults to default", "sayso approvers add U0123ABCD finance", takes(1, -1), operator.addApprovers),
+		verb("add USER_ID... [GROUP]", "Let people, or a Slack user group's members, approve; the group defaults to default", "sayso approvers add U0123ABCD finance", takes(1, -1), operator.addApprovers),
 		verb("remove USER_ID... [GROUP]", "Take people out of a group, or all groups", "sayso approvers remove U0123ABCD", takes(1, -1), operator.removeApprovers),
 		verb("list", "List the approvers, their groups and their public keys", "sayso approvers list", takes(0, 0), operator.listApprovers))
 }
 
 // usersAndGroup tells them apart by case: IDs are upper, and groups lower.
 func (o operator) usersAndGroup() (users []string, group string) {
-	if last := len(o.args) - 1; last > 0 && !ident.IsUser(o.args[last]) {
+	if last := len(o.args) - 1; last > 0 && !ident.IsUser(o.args[last]) && !ident.IsUserGroup(o.args[last]) {
 		return o.args[:last], o.args[last]
 	}
 	return o.args, ""
@@ -78,11 +79,19 @@ func (o operator) usersAndGroup() (users []string, group string) {
 func (o operator) addApprovers(ctx context.Context) error {
 	users, group := o.usersAndGroup()
 	group = cmp.Or(group, policy.DefaultGroup)
-	people, err := o.lookUp(ctx, users)
+	client, workspace, err := o.slack(ctx, users)
 	if err != nil {
 		return err
 	}
-	return o.change(ctx, strings.Join(users, ", ")+" can now approve for "+group, func(c *roster.Change) error { return c.AddApprovers(group, people...) })
+	edit, err := client.Enrolment(ctx, workspace, users, group)
+	if err != nil {
+		return err
+	}
+	done := strings.Join(users, ", ") + " can now approve for " + group
+	if slices.ContainsFunc(users, ident.IsUserGroup) {
+		done += "\nwarning: " + slackui.FollowWarning
+	}
+	return o.change(ctx, done, edit)
 }
 
 func (o operator) removeApprovers(ctx context.Context) error {
@@ -92,7 +101,7 @@ func (o operator) removeApprovers(ctx context.Context) error {
 }
 
 func (o operator) listApprovers(ctx context.Context) error {
-	people, err := o.book.Current(ctx)
+	people, err := o.Roster.Current(ctx)
 	if err != nil {
 		return err
 	}
@@ -100,6 +109,9 @@ func (o operator) listApprovers(ctx context.Context) error {
 	for _, user := range slices.Sorted(maps.Keys(people.Approvers)) {
 		a := people.Approvers[user]
 		fmt.Fprintf(o.out, "%s\t%s\t%x\n", user, strings.Join(a.Groups, ","), a.Key.Public)
+	}
+	for _, f := range people.Follows {
+		fmt.Fprintf(o.out, "%s\t%s\t(a user group that is followed)\n", f.UserGroup, f.Group)
 	}
 	return nil
 }
@@ -112,7 +124,7 @@ func adminsCommand() *cobra.Command {
 }
 
 func (o operator) addAdmins(ctx context.Context) error {
-	if _, err := o.lookUp(ctx, o.args); err != nil {
+	if err := o.lookUp(ctx, o.args); err != nil {
 		return err
 	}
 	return o.change(ctx, strings.Join(o.args, ", ")+" can now manage Sayso", func(c *roster.Change) error { c.AddAdmins(o.args...); return nil })
@@ -123,7 +135,7 @@ func (o operator) removeAdmins(ctx context.Context) error {
 }
 
 func (o operator) listAdmins(ctx context.Context) error {
-	people, err := o.book.Current(ctx)
+	people, err := o.Roster.Current(ctx)
 	if err != nil {
 		return err
 	}

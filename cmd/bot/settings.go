@@ -10,11 +10,13 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/kelseyhightower/envconfig"
 
 	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/keystore"
+	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/server"
 	"sayso.example/sayso/internal/slackui"
@@ -26,14 +28,16 @@ import (
 // cannot convert. It has no envconfig tags, which also read the unprefixed name.
 // Secrets are read apart, since each may be in a file.
 type environment struct {
-	Listen    string
-	Namespace string
-	Slack     struct{ API struct{ URL string } }
-	Channel   string
-	Admins    string
-	Policy    string
-	RateLimit string `split_words:"true"`
-	MaxOpen   string `split_words:"true"`
+	Listen         string
+	Namespace      string
+	Slack          struct{ API struct{ URL string } }
+	Channel        string
+	Admins         string
+	Policy         string
+	RateLimit      string `split_words:"true"`
+	MaxOpen        string `split_words:"true"`
+	Retention      string
+	AuditRetention string `split_words:"true"`
 }
 
 // settings reads the parts of the environment that a command needs, and gathers
@@ -78,6 +82,14 @@ func (s *settings) count(name, value string, otherwise int) int {
 		s.refuse(name, "use a whole number, or 0 for no limit")
 	}
 	return n
+}
+
+func (s *settings) duration(name, value, otherwise string) time.Duration {
+	d, err := policy.ParseDuration(cmp.Or(strings.TrimSpace(value), otherwise))
+	if err != nil {
+		s.refuse(name, "%v; 0 is for ever", err)
+	}
+	return d
 }
 
 func (s *settings) address(name, value string) string {
@@ -150,12 +162,14 @@ func (s *settings) slack() slackui.Credentials {
 // server returns all of a replica's configuration that is a plain setting.
 func (s *settings) server() server.Config {
 	c := server.Config{
-		Listen:    cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080"),
-		Slack:     s.slack(),
-		Channel:   strings.TrimSpace(s.env.Channel),
-		Admins:    strings.Fields(strings.ReplaceAll(s.env.Admins, ",", " ")),
-		RateLimit: s.count("RATE_LIMIT", s.env.RateLimit, 600),
-		MaxOpen:   s.count("MAX_OPEN", s.env.MaxOpen, 100),
+		Listen:         cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080"),
+		Slack:          s.slack(),
+		Channel:        strings.TrimSpace(s.env.Channel),
+		Admins:         strings.Fields(strings.ReplaceAll(s.env.Admins, ",", " ")),
+		RateLimit:      s.count("RATE_LIMIT", s.env.RateLimit, 600),
+		MaxOpen:        s.count("MAX_OPEN", s.env.MaxOpen, 100),
+		Retention:      s.duration("RETENTION", s.env.Retention, "30d"),
+		AuditRetention: s.duration("AUDIT_RETENTION", s.env.AuditRetention, "365d"),
 	}
 	var err error
 	if c.Policy, err = policyfile.Open(strings.TrimSpace(s.env.Policy)); err != nil {

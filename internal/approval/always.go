@@ -79,7 +79,7 @@ func (t *transition) grant(votes []Vote) error {
 	for _, vote := range votes {
 		lasts = min(lasts, vote.Always.For)
 		counted := slices.DeleteFunc(slices.Clone(t.roster.Approvers[vote.User].Groups), func(group string) bool {
-			return !slices.ContainsFunc(t.Quorums, func(q Quorum) bool { return slices.Contains(q.Groups, group) })
+			return !slices.ContainsFunc(t.Quorums, func(q Quorum) bool { return slices.Contains(q.Admitted(), group) })
 		})
 		o.Granters = append(o.Granters, roster.Granter{User: vote.User, Key: vote.Key, Groups: counted})
 	}

@@ -40,6 +40,9 @@ func (t *transition) consume(use Use) error {
 	if why := t.revoked(); why != "" {
 		return refusal.New(refusal.Revoked, "%s; make a new request", why)
 	}
+	if t.roster.Paused {
+		return refusal.New(refusal.Paused, "an admin has paused Sayso, and nothing was spent; consume again after `/sayso resume`, before %s", t.ValidUntil.Format(time.RFC3339))
+	}
 	if !spent {
 		t.ConsumedAt, t.ConsumerID = t.now, use.ConsumerID
 		t.record(audit.Consumed, t.agentActor(), "")
@@ -63,6 +66,9 @@ func (t *transition) revoked() string {
 	}
 	if slices.ContainsFunc(t.Votes, func(v Vote) bool { return !today.trusts(v) }) {
 		return "someone who approved this call is no longer trusted to"
+	}
+	if t.Resolution.Mode == bundle.ModeReview && today.reviewerApproves(decision) {
+		return ""
 	}
 	if today.count(); len(today.Quorums) > 0 && !today.allMet() {
 		return "this call now needs approvals that it does not have"

@@ -12,7 +12,7 @@ func (r *Request) events(action audit.Action) []audit.Event {
 
 	var turn string
 	switch refused := action == audit.Denied || action == audit.Expired; {
-	case action == audit.Requested, refused && r.Hold && r.Card.Channel == "": // if it never waited, nothing has said so yet
+	case action == audit.Requested, refused && r.Hold && !r.Waited: // if it never waited, nothing has said so yet
 		turn = audit.TurnBlocked
 	case action == audit.Approved:
 		turn = audit.TurnResumed

@@ -111,14 +111,10 @@ func (s *Service) List(ctx context.Context, agent roster.Agent, f Filter) (page 
 }
 
 // Pending returns up to limit of the open requests that user may see, soonest
-// deadline first, and how many there are.
-func (s *Service) Pending(ctx context.Context, user string, limit int) (first []*Request, total int, err error) {
-	people, err := s.Roster.Current(ctx)
-	if err != nil {
-		return nil, 0, err
-	}
-	err = s.each(ctx, store.Open.Prefixed(""), func(r *Request) bool {
-		if standing := r.Standing(people, user); r.Status.Open() && (standing.Member || standing.Admin) {
+// deadline first, and how many there are. A filter of nil passes all.
+func (s *Service) Pending(ctx context.Context, user string, limit int, filter func(*Request) bool) (first []*Request, total int, err error) {
+	err = s.eachVisible(ctx, store.Open, user, filter, func(r *Request, shown bool) bool {
+		if shown && r.Status.Open() {
 			at, _ := slices.BinarySearchFunc(first, r, func(a, b *Request) int { return a.ExpiresAt.Compare(b.ExpiresAt) })
 			total++
 			first = slices.Insert(first, at, r)[:min(total, limit)]
@@ -128,27 +124,62 @@ func (s *Service) Pending(ctx context.Context, user string, limit int) (first []
 	return first, total, err
 }
 
-// each visits the requests in a span, last first, until visit returns false.
-// One that cannot be read is logged and left out, so that it hides no other.
+// Recent is Pending for the requests that have ended, last first. It looks no
+// further back than a page of a list does.
+func (s *Service) Recent(ctx context.Context, user string, limit int, filter func(*Request) bool) (last []*Request, total int, err error) {
+	scanned := 0
+	err = s.eachVisible(ctx, store.Ended, user, filter, func(r *Request, shown bool) bool {
+		if scanned++; shown {
+			total++
+			last = append(last, r)[:min(total, limit)]
+		}
+		return scanned < pageScanned
+	})
+	return last, total, err
+}
+
+func (s *Service) eachVisible(ctx context.Context, index store.Index, user string, filter func(*Request) bool, visit func(r *Request, shown bool) bool) error {
+	people, err := s.Roster.Current(ctx)
+	if err != nil || !people.IsAdmin(user) && people.Approvers[user].Groups == nil {
+		return err
+	}
+	return s.each(ctx, index.Prefixed(""), func(r *Request) bool {
+		standing := r.Standing(people, user)
+		return visit(r, (standing.Member || standing.Admin) && (filter == nil || filter(r)))
+	})
+}
+
+// each visits the requests in a span as of now, last first, until visit returns
+// false. One that cannot be read is logged and left out, so that it hides no other.
 func (s *Service) each(ctx context.Context, span store.Span, visit func(*Request) bool) error {
-	const batch = 100
+	const batch = 32 // which bounds the memory that large ones take
 	for {
 		members, err := s.Store.Last(ctx, span, batch)
-		if err != nil {
+		if err != nil || len(members) == 0 {
 			return err
 		}
-		for _, member := range members {
-			r, err := s.Load(ctx, store.MemberID(member))
-			if err := s.passOver(store.MemberID(member), err); err != nil {
-				return err
+		records, tags := make([]Request, len(members)), make([]store.Tag, len(members))
+		people, unread := s.Roster.With(ctx, func(b *store.Batch) {
+			for i, member := range members {
+				b.Get(store.Request(store.MemberID(member)), &records[i], &tags[i])
 			}
-			if r != nil && !visit(r) {
+		})
+		for i, member := range members {
+			id, r := store.MemberID(member), &records[i]
+			if unread != nil || tags[i] == "" || !s.transition(r, people).settled() {
+				if r, err = s.Load(ctx, id); s.passOver(id, err) != nil {
+					return err
+				}
+			}
+			if span.To = member; r != nil && !visit(r) {
 				return nil
 			}
-			span.To = member
 		}
 		if len(members) < batch {
 			return nil
 		}
 	}
 }
+
+// settled reports whether the record needs no commit to be up to date.
+func (t *transition) settled() bool { return t.settle() == nil && len(t.entries) == 0 }

@@ -24,7 +24,19 @@ const clockSlack = 2 * time.Second
 
 // holds reports whether the quorum takes this approver's vote.
 func (q Quorum) holds(a roster.Approver) bool {
-	return lists(q.Keys, a.Key.Public) || slices.ContainsFunc(q.Groups, func(g string) bool { return slices.Contains(a.Groups, g) })
+	return lists(q.Keys, a.Key.Public) || a.InAny(q.Admitted())
+}
+
+// Admitted returns the groups whose people may vote in the quorum now.
+func (q Quorum) Admitted() []string {
+	if !q.Escalated {
+		return q.Groups
+	}
+	return slices.Concat(q.Groups, slices.DeleteFunc(slices.Clone(q.Escalate.Groups), func(g string) bool { return slices.Contains(q.Groups, g) }))
+}
+
+func (q Quorum) sameAs(other policy.Quorum) bool {
+	return q.Rule == other.Rule && slices.Equal(q.Groups, other.Groups)
 }
 
 // Who names the people that the quorum takes.
@@ -32,7 +44,7 @@ func (q Quorum) Who() string {
 	if len(q.Groups) == 0 {
 		return "the warrant's approvers"
 	}
-	return strings.Join(q.Groups, " or ")
+	return strings.Join(q.Admitted(), " or ")
 }
 
 // demands returns the quorums that a decision and the agent's own terms add up to.
@@ -56,11 +68,12 @@ func (r *Request) demands(decision policy.Decision) []Quorum {
 // tighten adds what a decision demands, drops nothing, and reports any change.
 func (r *Request) tighten(decision policy.Decision, now time.Time) (changed bool) {
 	for _, q := range r.demands(decision) {
-		i := slices.IndexFunc(r.Quorums, func(old Quorum) bool { return old.Rule == q.Rule && slices.Equal(old.Groups, q.Groups) })
+		i := slices.IndexFunc(r.Quorums, func(old Quorum) bool { return old.sameAs(q.Quorum) })
 		if i < 0 {
 			r.Quorums, changed = append(r.Quorums, q), true
-		} else if q.Need > r.Quorums[i].Need {
-			r.Quorums[i].Need, changed = q.Need, true
+		} else if old := &r.Quorums[i]; q.Need > old.Need || !slices.Equal(q.Escalate.Groups, old.Escalate.Groups) {
+			old.Escalated = old.Escalated && q.Escalate.After > 0
+			old.Need, old.Escalate, changed = max(q.Need, old.Need), q.Escalate, true
 		}
 	}
 	if terms := r.Strictest(decision.Terms); !reflect.DeepEqual(terms, r.Terms) {

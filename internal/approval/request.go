@@ -1,9 +1,9 @@
 // Package approval is the life of a request.
 //
-//	awaiting_human ─┬─ approved ── consumed once, or lapsed
-//	                ├─ denied
-//	                ├─ expired
-//	                └─ cancelled
+//	queued ── awaiting_human ─┬─ approved ── consumed once, or lapsed
+//	                          ├─ denied
+//	                          ├─ expired
+//	                          └─ cancelled
 //
 // A transition is a function of the record, a command, the roster, the policy
 // and the time. It does no I/O. The Service commits its result only if the
@@ -13,6 +13,7 @@
 package approval
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"encoding/hex"
 	"slices"
@@ -140,8 +141,13 @@ type Request struct {
 	Quorums []Quorum `cbor:"quorums,omitempty"`
 	policy.Terms
 	// Validity is how long an approval will last.
-	Validity time.Duration `cbor:"validity"`
-	Votes    []Vote        `cbor:"votes,omitempty"`
+	Validity  time.Duration     `cbor:"validity"`
+	Votes     []Vote            `cbor:"votes,omitempty"`
+	Reviewers []policy.Reviewer `cbor:"reviewers,omitempty"`
+	Reviews   []Review          `cbor:"reviews,omitempty"`
+	// Waited says that the request did not end at once.
+	Waited   bool `cbor:"waited,omitempty"`
+	Reminded bool `cbor:"reminded,omitempty"`
 
 	CreatedAt  time.Time `cbor:"created_at"`
 	ExpiresAt  time.Time `cbor:"expires_at"`
@@ -170,12 +176,16 @@ type Place struct {
 	TS       string `cbor:"ts,omitempty"`
 }
 
+// Thread returns the ts under which replies to the message go.
+func (p Place) Thread() string { return cmp.Or(p.ThreadTS, p.TS) }
+
 // Quorum is a policy's quorum, or a warrant's, and who has voted in it.
 type Quorum struct {
 	policy.Quorum
 	// Keys replace Groups in a warrant's quorum.
-	Keys   []ed25519.PublicKey `cbor:"keys,omitempty"`
-	Voters []string            `cbor:"voters,omitempty"`
+	Keys      []ed25519.PublicKey `cbor:"keys,omitempty"`
+	Voters    []string            `cbor:"voters,omitempty"`
+	Escalated bool                `cbor:"escalated,omitempty"`
 }
 
 // Met reports whether enough people have voted.
@@ -246,22 +256,6 @@ func (r *Request) WarrantApprovals() []string {
 		}
 	}
 	return signed
-}
-
-// deadline is when the request next changes by itself, or zero if it never will.
-func (r *Request) deadline() time.Time {
-	switch {
-	case r.Status.Open():
-		return r.ExpiresAt
-	case r.Status == Approved && r.ConsumedAt.IsZero() && !r.Lapsed:
-		return r.ValidUntil
-	}
-	return time.Time{}
-}
-
-func (r *Request) due(now time.Time) bool {
-	deadline := r.deadline()
-	return !deadline.IsZero() && !now.Before(deadline)
 }
 
 func lists(keys []ed25519.PublicKey, key ed25519.PublicKey) bool {

@@ -16,14 +16,16 @@ import (
 	"sayso.example/sayso/pkg/bundle"
 )
 
-// Service runs transitions against the store. Set every field before use.
+// Service runs transitions against the store.
 type Service struct {
 	Store  *store.Store
 	Roster *roster.Book
 	Clock  clock.Clock
 	Log    logrus.FieldLogger
-	// Policy returns the policy in force.
+	// Policy returns the policy in force, or nil outside a server.
 	Policy func() *policy.Policy
+	// Ended, if set, hears of each request that ends here.
+	Ended func(*Request)
 	// Channel takes the cards that no rule sends elsewhere.
 	Channel string
 	// RateLimit and MaxOpen bound each agent's new requests a minute, and its
@@ -146,7 +148,7 @@ func notFound(id string) error {
 }
 
 func (s *Service) transition(r *Request, people *roster.Roster) *transition {
-	return &transition{Request: r, roster: people, policy: s.Policy(), keys: s.Store.Keys(), now: s.Clock.Now()}
+	return &transition{Request: r, roster: people, policy: s.Policy(), channel: s.Channel, keys: s.Store.Keys(), now: s.Clock.Now()}
 }
 
 // commit writes a transition's record, entries and listings together.
@@ -182,6 +184,9 @@ func (s *Service) commit(ctx context.Context, tx *store.Tx, t *transition, befor
 	for _, entry := range t.entries {
 		s.logEntry(entry)
 	}
+	if t.ended && s.Ended != nil {
+		s.Ended(t.Request)
+	}
 	return nil
 }
 
@@ -201,6 +206,8 @@ func (r *Request) listings() []listing {
 	all := []listing{{store.All, own}}
 	if r.Status.Open() {
 		all = append(all, listing{store.Open, own})
+	} else {
+		all = append(all, listing{store.Ended, store.Stamp(r.Resolution.ResolvedAt) + ":" + r.ID})
 	}
 	if r.Status == Denied {
 		all = append(all, listing{store.Denied, r.AgentID + ":" + store.Stamp(r.Resolution.ResolvedAt) + ":" + r.ID})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"reflect"
+	"regexp"
 	"strings"
 	"time"
 
@@ -19,6 +20,11 @@ const (
 	idPrefix   = "req_"
 	rateWindow = time.Minute
 )
+
+var idForm = regexp.MustCompile(`^` + idPrefix + `[0-9a-z]{28}$`)
+
+// IsID reports whether text has the form of a request's ID.
+func IsID(text string) bool { return idForm.MatchString(text) }
 
 // Submit makes a request, or finds the one that this Ask repeats.
 func (s *Service) Submit(ctx context.Context, agent roster.Agent, ask Ask) (r *Request, created bool, err error) {
@@ -95,7 +101,7 @@ func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request)
 	if signals.take(); t.policy.CountsCalls {
 		tx.ExpectAtMost(recent, made) // or a burst would all see the same low count
 	}
-	if err := t.begin(s.Channel); err != nil {
+	if err := t.begin(); err != nil {
 		matches := s.Store.Begin()
 		s.keepMatches(matches, t.verdicts)
 		_ = matches.Commit(ctx) // the refusal matters more

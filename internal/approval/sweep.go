@@ -45,32 +45,16 @@ func (s *Service) Sweep(ctx context.Context) {
 }
 
 func (s *Service) sweepDue(ctx context.Context) error {
-	const batch = 100
-	span := store.Span{Index: store.Timers, To: store.Stamp(s.Clock.Now())}
-	for {
-		members, err := s.Store.First(ctx, span, batch)
-		if err != nil {
-			return err
+	return s.Store.Scan(ctx, store.Span{Index: store.Timers, To: store.Stamp(s.Clock.Now())}, func(member string) error {
+		id := store.MemberID(member)
+		_, err := s.Load(ctx, id)
+		if failed := s.passOver(id, err); failed != nil || !Lost(err) {
+			return failed
 		}
-		for _, member := range members {
-			id := store.MemberID(member)
-			_, err := s.Load(ctx, id)
-			if failed := s.passOver(id, err); failed != nil {
-				return failed
-			}
-			if Lost(err) { // or it would come up in every sweep
-				tx := s.Store.Begin()
-				tx.Remove(store.Timers, member)
-				if err := tx.Commit(ctx); err != nil {
-					return err
-				}
-			}
-			span.From = member + " "
-		}
-		if len(members) < batch {
-			return nil
-		}
-	}
+		tx := s.Store.Begin()
+		tx.Remove(store.Timers, member) // or it would come up in every sweep
+		return tx.Commit(ctx)
+	})
 }
 
 // basis is what the open requests were last checked against.

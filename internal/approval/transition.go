@@ -20,9 +20,11 @@ import (
 type transition struct {
 	*Request
 	roster *roster.Roster
-	policy *policy.Policy
-	keys   *keystore.Keystore
-	now    time.Time
+	// policy is nil for a command that is not a server's. Then only deadlines and cancelling apply.
+	policy  *policy.Policy
+	channel string
+	keys    *keystore.Keystore
+	now     time.Time
 
 	entries []audit.Entry
 	// changed says that the record has, and ended that it has just become final.
@@ -46,14 +48,14 @@ func (t *transition) note(action audit.Action, actor, reason string) *audit.Entr
 func (t *transition) record(action audit.Action, actor, reason string) *audit.Entry {
 	t.changed = true
 	entry := t.note(action, actor, reason)
-	entry.Events = t.events(action)
+	entry.Events, entry.Redraw = t.events(action), t.Card.TS != ""
 	return entry
 }
 
 func (t *transition) agentActor() string { return bundle.AgentWarrantPrefix + t.Agent }
 
 // begin takes a new request to its first status.
-func (t *transition) begin(defaultChannel string) error {
+func (t *transition) begin() error {
 	decision := t.decide()
 	t.Status, t.Revision, t.CreatedAt = AwaitingHuman, 1, t.now
 	t.ExpiresAt = t.withinWarrant(t.now.Add(decision.Patience(seconds(t.TimeoutSeconds))))
@@ -68,37 +70,63 @@ func (t *transition) begin(defaultChannel string) error {
 			return refusal.New(refusal.Unreachable, "%s", why)
 		}
 	}
-	override := t.covering()
-	waits := len(t.Quorums) > 0 && override == nil
-	if waits {
-		t.Delivery, t.Card = Pending, t.place(decision, defaultChannel)
-		t.Channels = []string{cmp.Or(decision.Channel, t.Card.Channel)}
+	if t.Reviewers = decision.Reviewers; len(t.Reviewers) > 0 {
+		t.Status = Queued
 	}
 	entry := t.record(audit.Requested, t.agentActor(), "")
-	if entry.Args, entry.Location = t.Args, t.Location; waits {
-		return nil
+	entry.Args, entry.Location, entry.Review = t.Args, t.Location, t.Status == Queued
+	var err error
+	if decision.Effect == policy.Deny {
+		t.end(Denied, bundle.ModePolicy, audit.Server, decision.Reason)
+	} else {
+		err = t.advance(decision)
 	}
-	entry.Events = nil
+	if t.Waited = t.Status.Open(); !t.Waited {
+		t.entries[0].Events = nil
+	}
+	return err
+}
+
+// advance approves an open request that has what it needs, and otherwise sees
+// that people are asked. Every approval is made here.
+func (t *transition) advance(decision policy.Decision) error {
 	switch {
-	case override != nil:
-		return t.approveUnder(override)
-	case decision.Effect == policy.Allow:
+	case t.Status == Queued || t.roster.Paused:
+	case len(t.Quorums) == 0:
 		return t.approve(bundle.ModePolicy, decision.Reason)
+	case t.allMet():
+		return t.approveByVotes()
+	case t.reviewerApproves(decision):
+		t.Votes = nil
+		t.count()
+		return t.approve(bundle.ModeReview, t.Reviews[len(t.Reviews)-1].Reason)
+	default:
+		if override := t.covering(); override != nil {
+			return t.approveUnder(override)
+		}
 	}
-	t.end(Denied, bundle.ModePolicy, audit.Server, decision.Reason)
+	if t.endIfUnreachable(); t.Status == AwaitingHuman && len(t.Quorums) > 0 && t.Card.Channel == "" {
+		t.Delivery, t.Card = Pending, t.place(decision)
+		t.Channels = []string{cmp.Or(decision.Channel, t.Card.Channel)}
+		// Only a change leads here: a new request, a review or a first quorum.
+		last := &t.entries[len(t.entries)-1]
+		if last.Post = true; last.Action == audit.Reviewed {
+			last.Events = t.events(last.Action)
+		}
+	}
 	return nil
 }
 
-func (t *transition) place(decision policy.Decision, defaultChannel string) Place {
+func (t *transition) place(decision policy.Decision) Place {
 	if t.Origin != nil && slices.Contains(decision.OriginChannels, t.Origin.Channel) {
 		return Place{Channel: t.Origin.Channel, ThreadTS: t.Origin.ThreadTS}
 	}
-	return Place{Channel: cmp.Or(decision.Channel, defaultChannel)}
+	return Place{Channel: cmp.Or(decision.Channel, t.channel)}
 }
 
 // reroute notes on an entry a channel that the rules now name, and that has yet to hear of the request.
 func (t *transition) reroute(entry *audit.Entry, decision policy.Decision) {
-	if channel := decision.Channel; channel != "" && channel != t.Card.Channel && !slices.Contains(t.Channels, channel) {
+	if channel := decision.Channel; channel != "" && t.Card.Channel != "" && channel != t.Card.Channel && !slices.Contains(t.Channels, channel) {
 		t.Channels, entry.Channel = append(t.Channels, channel), channel
 	}
 }
@@ -113,17 +141,21 @@ func (t *transition) decide() policy.Decision {
 // before every command, so no command relies on the sweep being on time.
 func (t *transition) settle() error {
 	switch {
-	case t.due(t.now) && t.Status == Approved:
+	case t.Status == Approved && t.reached(t.deadline()):
 		t.Lapsed = true
 		t.record(audit.Lapsed, audit.Server, "")
-	case t.due(t.now):
-		t.end(Expired, bundle.ModeOnce, audit.Server, "not enough people answered before the deadline")
 	case !t.Status.Open():
+	case t.reached(t.ExpiresAt):
+		t.end(Expired, bundle.ModeOnce, audit.Server, cmp.Or(map[bool]string{true: "Sayso was paused at the deadline"}[t.roster.Paused], "not enough people answered before the deadline"))
 	case t.roster.Agents[t.Agent].ID != t.AgentID:
 		t.end(Cancelled, bundle.ModeOnce, audit.Server, fmt.Sprintf("agent %s was removed; an admin can add it again with `/sayso agents add %[1]s`", t.Agent))
-	default:
+	case t.policy != nil:
 		t.recount()
-		if t.allMet() || t.covering() != nil { // a voter has joined the missing group, or an override has come
+		if err := t.tick(); err != nil || !t.Status.Open() {
+			return err
+		}
+		// A pause has ended, a voter has joined the missing group, or an override has come.
+		if len(t.Quorums) == 0 || len(t.Reviews) > 0 || t.allMet() || t.covering() != nil {
 			return t.reconsider()
 		}
 		t.endIfUnreachable()
@@ -131,8 +163,7 @@ func (t *transition) settle() error {
 	return nil
 }
 
-// reconsider holds an open request to the current policy, and approves it if
-// votes or an override then meet every quorum. Votes become an approval only here.
+// reconsider holds an open request to the current policy, and advances it.
 func (t *transition) reconsider() error {
 	if !t.Status.Open() {
 		return nil
@@ -147,14 +178,7 @@ func (t *transition) reconsider() error {
 		t.reroute(t.record(audit.Tightened, audit.Server, "the policy changed"), decision)
 	}
 	t.recount()
-	if t.allMet() {
-		return t.approveByVotes()
-	}
-	if override := t.covering(); override != nil {
-		return t.approveUnder(override)
-	}
-	t.endIfUnreachable()
-	return nil
+	return t.advance(decision)
 }
 
 func (t *transition) endIfUnreachable() {
@@ -179,7 +203,9 @@ func (t *transition) end(status Status, mode, actor, reason string) *audit.Entry
 	if t.Delivery == Pending {
 		t.Delivery = ""
 	}
-	return t.record(endings[status], actor, reason)
+	entry := t.record(endings[status], actor, reason)
+	entry.Mode, entry.Tell = mode, t.Waited && t.RequestedBy != ""
+	return entry
 }
 
 // cancel ends an open request, and leaves an ended one as it is.

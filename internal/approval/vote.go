@@ -62,6 +62,10 @@ func (t *transition) objection(c Click, intent Intent) *refusal.Error {
 			strings.Join(slices.Compact(slices.Sorted(slices.Values(who))), " and "))
 	case intent != ToDeny && !standing.Voter:
 		return refusal.New(refusal.Forbidden, "you cannot approve a request that was made for you or by your own agent; another approver has to")
+	case intent != ToDeny && t.roster.Paused:
+		return refusal.New(refusal.Paused, "Sayso is paused, so nothing was signed; try again once an admin has typed `/sayso resume`")
+	case intent != ToDeny && t.Status == Queued:
+		return refusal.New(refusal.Conflict, "this request is still with the automatic reviewer, so nothing was signed; try again in a moment")
 	case c.Revision != t.Revision:
 		return refusal.New(refusal.Conflict, "the arguments have changed since you saw them, so nothing was signed; read the card again")
 	case intent == ToEdit && !t.Editable():

@@ -6,7 +6,6 @@ package audit
 import (
 	"time"
 
-	"sayso.example/sayso/internal/store"
 	"sayso.example/sayso/pkg/bundle"
 )
 
@@ -21,6 +20,9 @@ const (
 	VoteVoided Action = "vote_voided"
 	Recounted  Action = "recounted"
 	Tightened  Action = "tightened"
+	Reviewed   Action = "reviewed"
+	Reminded   Action = "reminded"
+	Escalated  Action = "escalated"
 	Refused    Action = "refused"
 	Approved   Action = "approved"
 	Denied     Action = "denied"
@@ -31,7 +33,7 @@ const (
 	CardPosted Action = "card_posted"
 )
 
-// What can happen to the roster.
+// What can happen to the roster, and to the namespace as a whole.
 const (
 	WorkspaceBound  Action = "workspace_bound"
 	ApproverAdded   Action = "approver_added"
@@ -41,6 +43,13 @@ const (
 	AgentAdded      Action = "agent_added"
 	AgentRotated    Action = "agent_rotated"
 	AgentRemoved    Action = "agent_removed"
+
+	UserGroupFollowed   Action = "user_group_followed"
+	UserGroupUnfollowed Action = "user_group_unfollowed"
+	KeyRotated          Action = "key_rotated"
+	KeysRewrapped       Action = "keys_rewrapped"
+	Paused              Action = "paused"
+	Resumed             Action = "resumed"
 )
 
 // What can happen to an override, and to the policy.
@@ -77,6 +86,9 @@ type Entry struct {
 	Args        bundle.Args    `json:"args,omitzero"`
 	Location    string         `json:"location,omitempty"`
 	Bundle      *bundle.Bundle `json:"bundle,omitempty"`
+	// Mode is how a request ended, and Decision what a reviewer said.
+	Mode     string `json:"mode,omitempty"`
+	Decision string `json:"decision,omitempty"`
 	// Channel is set when the request has come to concern another one.
 	Channel string `json:"channel,omitempty"`
 
@@ -91,12 +103,9 @@ type Entry struct {
 
 	// Events are what this change tells agents and webhooks.
 	Events []Event `json:"-" cbor:"events,omitempty"`
-}
-
-// Open decodes an entry of the log.
-func Open(l store.Logged) (Entry, error) {
-	var e Entry
-	err := l.Open(&e)
-	e.Number = l.Number
-	return e, err
+	// These say what else it calls for: a card, a redraw, a message to people, or a review.
+	Post   bool `json:"-" cbor:"post,omitempty"`
+	Redraw bool `json:"-" cbor:"redraw,omitempty"`
+	Tell   bool `json:"-" cbor:"tell,omitempty"`
+	Review bool `json:"-" cbor:"review,omitempty"`
 }

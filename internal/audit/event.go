@@ -33,9 +33,12 @@ type Event struct {
 // An event's ID has its time in it, since a restore gives numbers out again.
 const eventID = "evt_%d_%d_%s"
 
+// EventID returns the ID of the event at a place in the entry, whether there is one or not.
+func (e *Entry) EventID(i int) string { return fmt.Sprintf(eventID, e.Number, i, store.Stamp(e.At)) }
+
 // Publish returns one of an entry's events, as agents and webhooks get it.
 func (e *Entry) Publish(i int) (id string, body []byte) {
-	id = fmt.Sprintf(eventID, e.Number, i, store.Stamp(e.At))
+	id = e.EventID(i)
 	body, _ = json.Marshal(struct { // of strings, numbers and a time
 		ID string `json:"event_id"`
 		Event

@@ -30,13 +30,15 @@ const (
 	renewEvery = time.Second
 )
 
-// Lane is one kind of side effect. Its jobs run one at a time, and a lane that
-// is stuck delays no other.
+// Lane is one kind of side effect. A lane that is stuck delays no other.
 type Lane struct {
 	// Name is stored with the lane's progress.
 	Name string
 	// Job returns the work that an entry calls for, or nil.
 	Job func(audit.Entry) *Job
+	// Workers is how many jobs may run at once; 0 is one. Rest is the pause after each.
+	Workers int
+	Rest    time.Duration
 	// LongestBackoff is the most time between a job's attempts; 0 is 10 s.
 	LongestBackoff time.Duration
 }
@@ -51,7 +53,7 @@ type Job struct {
 	Do func(context.Context) error
 }
 
-// Pause is the error with which a job stops its whole lane for a while.
+// Pause is the error with which a job stops its whole lane, for a while from its start.
 type Pause struct{ For time.Duration }
 
 func (p Pause) Error() string { return "asked to wait " + p.For.String() }
@@ -69,6 +71,18 @@ type Runner struct {
 	Clock clock.Clock
 	Log   logrus.FieldLogger
 	Lanes []Lane
+	// Waiting counts the jobs that this replica has yet to finish. Runners may share it.
+	Waiting *atomic.Int64
+}
+
+// Done returns the last entry up to which every lane has finished, on any replica.
+func (r *Runner) Done(ctx context.Context) (int64, error) {
+	saved, done := cursors{}, int64(math.MaxInt64)
+	_, err := r.Store.Get(ctx, store.Cursors(r.Name), &saved)
+	for _, lane := range r.Lanes {
+		done = min(done, saved[lane.Name])
+	}
+	return done, err
 }
 
 // Run competes for the lease, and delivers while it holds it, until ctx ends.
@@ -117,9 +131,12 @@ func (r *Runner) lead(parent context.Context, me string) error {
 		if !ran {
 			done = r.From
 		}
-		q := newQueue(lane, done)
+		q := newQueue(lane, done, r.Waiting)
 		t.queues, start.Number = append(t.queues, q), min(start.Number, q.done())
-		running.Go(func() { q.work(ctx, r.Clock, r.Log.WithField("lane", lane.Name)) })
+		for range max(lane.Workers, 1) {
+			running.Go(func() { q.work(ctx, r.Clock, r.Log.WithField("lane", lane.Name)) })
+		}
+		defer func() { r.Waiting.Add(-int64(q.length())) }()
 	}
 	t.read.Store(&start)
 	running.Go(func() { stop(t.follow(ctx)) })

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -18,13 +19,15 @@ import (
 // order, except that one which is backing off lets the others by.
 type queue struct {
 	Lane
-	added chan struct{}
+	added  chan struct{}
+	shared *atomic.Int64
 
 	mu      sync.Mutex
 	read    int64            // the last entry offered
 	waiting map[string]*task // by key; a running task is not here, so a later change runs again
 	owners  map[string]*owner
 	turns   int64
+	size    int
 }
 
 type owner struct {
@@ -36,11 +39,12 @@ type task struct {
 	*Job
 	number    int64 // of the earliest entry that it stands for
 	failures  int
+	running   bool
 	notBefore time.Time
 }
 
-func newQueue(lane Lane, done int64) *queue {
-	return &queue{Lane: lane, added: make(chan struct{}, 1), read: done, waiting: map[string]*task{}, owners: map[string]*owner{}}
+func newQueue(lane Lane, done int64, shared *atomic.Int64) *queue {
+	return &queue{Lane: lane, shared: shared, added: make(chan struct{}, max(lane.Workers, 1)), read: done, waiting: map[string]*task{}, owners: map[string]*owner{}}
 }
 
 func (q *queue) offer(entry audit.Entry) {
@@ -60,6 +64,8 @@ func (q *queue) offer(entry audit.Entry) {
 	}
 	q.waiting[job.Key] = t
 	q.owners[job.Owner].tasks = append(q.owners[job.Owner].tasks, t)
+	q.size++
+	q.shared.Add(1)
 	select {
 	case q.added <- struct{}{}:
 	default:
@@ -69,7 +75,7 @@ func (q *queue) offer(entry audit.Entry) {
 func (q *queue) length() int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.waiting)
+	return q.size
 }
 
 // done returns the last entry up to which no job is left.
@@ -93,6 +99,9 @@ func (q *queue) next(now time.Time) (next *task, wait time.Duration) {
 	var turn int64
 	for _, o := range q.owners {
 		for _, t := range o.tasks {
+			if t.running {
+				continue
+			}
 			if t.notBefore.After(now) {
 				wait = min(wait, t.notBefore.Sub(now))
 				continue
@@ -103,22 +112,25 @@ func (q *queue) next(now time.Time) (next *task, wait time.Duration) {
 			break
 		}
 	}
-	if next != nil && q.waiting[next.Key] == next {
+	if next == nil {
+		return nil, wait
+	}
+	if next.running = true; q.waiting[next.Key] == next {
 		delete(q.waiting, next.Key)
 	}
 	return next, wait
 }
 
 // finish takes a task's result, and returns how long the lane should rest.
-func (q *queue) finish(t *task, err error, now time.Time) time.Duration {
+func (q *queue) finish(t *task, err error, began, now time.Time) time.Duration {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	o := q.owners[t.Owner]
-	if err != nil && q.waiting[t.Key] == nil {
+	if t.running = false; err != nil && q.waiting[t.Key] == nil {
 		q.waiting[t.Key] = t
 	}
 	if pause, ok := errors.AsType[Pause](err); ok {
-		return pause.For // and its owner keeps the turn
+		return began.Add(pause.For).Sub(now) // and its owner keeps the turn
 	}
 	q.turns++
 	o.lastTurn = q.turns
@@ -132,12 +144,15 @@ func (q *queue) finish(t *task, err error, now time.Time) time.Duration {
 	} else {
 		o.tasks = slices.Delete(o.tasks, i, i+1)
 	}
-	return 0
+	q.size--
+	q.shared.Add(-1)
+	return q.Rest
 }
 
 func (q *queue) work(ctx context.Context, c clock.Clock, log logrus.FieldLogger) {
 	for ctx.Err() == nil {
-		t, wait := q.next(c.Now())
+		began := c.Now()
+		t, wait := q.next(began)
 		if t == nil {
 			clock.Sleep(ctx, c, wait, q.added)
 			continue
@@ -146,7 +161,7 @@ func (q *queue) work(ctx context.Context, c clock.Clock, log logrus.FieldLogger)
 		if _, paused := errors.AsType[Pause](err); err != nil && !paused && ctx.Err() == nil {
 			log.WithError(err).WithField("job", t.Key).Warn("delivery failed; it will be tried again")
 		}
-		if rest := q.finish(t, err, c.Now()); rest > 0 {
+		if rest := q.finish(t, err, began, c.Now()); rest > 0 {
 			clock.Sleep(ctx, c, rest, nil)
 		}
 	}

@@ -2,13 +2,13 @@ package demo
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"sayso.example/sayso/internal/slacksim"
 )
@@ -37,26 +37,52 @@ func (s *Stage) Answer(ctx context.Context, way string, in io.Reader, out io.Wri
 			}
 		}()
 	}
-	for {
-		state, err := s.slack.Await(ctx, func(state slacksim.State) bool { return len(state.Messages) > 0 })
+	const kept = 200 // messages, so that a long run does not grow
+	for next := 0; ; next++ {
+		state, err := s.slack.Await(ctx, func(state slacksim.State) bool { return len(state.Messages) > next })
 		if err != nil {
 			return nil //nolint:nilerr // the demo was stopped
 		}
-		card := state.Messages[0]
-		if card.To == "" && slices.Contains(card.Buttons(), "Deny") {
-			fmt.Fprintf(out, "\n%s\n", framed(card.Shown))
-			if err := (&answering{s, card, out}).run(ctx, way, typed); errors.Is(err, io.EOF) || ctx.Err() != nil {
-				return nil //nolint:nilerr // the person has left
-			} else if err != nil {
-				fmt.Fprintln(out, "not answered:", err)
-			}
-			// Deleting a card that is still open would cancel its request.
-			_, _ = s.await(ctx, "the card to close", func(state slacksim.State) bool {
-				return !slices.ContainsFunc(state.Messages, func(m slacksim.Message) bool { return m.TS == card.TS && len(m.Buttons()) > 0 })
-			})
+		card := state.Messages[next]
+		if card.To == "" && slices.Contains(card.Buttons(), "Deny") && !(&answering{s, card, out}).see(ctx, way, typed) {
+			return nil
 		}
-		s.slack.Delete(card)
+		if next > kept {
+			s.slack.Delete(state.Messages[0])
+			next--
+		}
 	}
+}
+
+// see answers a card unless it closes first, and says how it ended. It returns
+// false once the person has left.
+func (a *answering) see(ctx context.Context, way string, typed <-chan string) bool {
+	fmt.Fprintf(a.out, "\n%s\n", framed(a.card.Shown))
+	open, closed := context.WithCancel(ctx)
+	defer closed()
+	ending := make(chan string, 1)
+	go func() {
+		defer closed()
+		_, _ = a.slack.Await(open, func(state slacksim.State) bool {
+			i := slices.IndexFunc(state.Messages, func(m slacksim.Message) bool { return m.TS == a.card.TS && len(m.Buttons()) == 0 })
+			if i >= 0 {
+				ending <- strings.SplitN(state.Messages[i].Shown, "\n", 2)[0]
+			}
+			return i >= 0
+		})
+	}()
+	if err := a.run(open, way, typed); errors.Is(err, io.EOF) {
+		return false
+	} else if err != nil && open.Err() == nil {
+		fmt.Fprintln(a.out, "not answered:", err)
+	}
+	select {
+	case line := <-ending:
+		fmt.Fprintln(a.out, line)
+	case <-time.After(time.Second):
+		fmt.Fprintln(a.out, "still waiting")
+	}
+	return true
 }
 
 type answering struct {
@@ -108,16 +134,11 @@ func (a *answering) approve(ctx context.Context) error {
 			return err
 		}
 	}
-	fmt.Fprintln(a.out, "approved")
 	return nil
 }
 
 func (a *answering) deny(ctx context.Context, reason string) error {
-	err := a.submit(ctx, alice, "Deny", map[string]string{"Reason": reason})
-	if err == nil {
-		fmt.Fprintln(a.out, "denied:", cmp.Or(reason, "no reason"))
-	}
-	return err
+	return a.submit(ctx, alice, "Deny", map[string]string{"Reason": reason})
 }
 
 func (a *answering) submit(ctx context.Context, user, button string, answers map[string]string) error {

@@ -76,6 +76,9 @@ func (s *Stage) serveState(w http.ResponseWriter, r *http.Request) {
 		"version": state.Version, "users": users, "samples": samples, "curl": s.curl(),
 		"messages": slices.DeleteFunc(state.Messages, func(m slacksim.Message) bool { return m.To != "" && m.To != user }),
 	}
+	if home, published := state.Homes[user]; published {
+		view["home"] = home
+	}
 	if dialog, open := state.Dialogs[user]; open {
 		view["dialog"] = dialog
 	}
@@ -90,6 +93,8 @@ type act struct {
 	TS, Label, Text string
 	Answers         map[string]string
 	Sample          uint
+	// Block is where on the Home tab a click is.
+	Block uint8
 }
 
 func (s *Stage) perform(ctx context.Context, a act) (err error) {
@@ -103,6 +108,10 @@ func (s *Stage) perform(ctx context.Context, a act) (err error) {
 		err = s.slack.Click(a.User, state.Messages[message], a.Label)
 	case a.Do == "click":
 		err = s.slack.ClickIn(dialog, a.Label)
+	case a.Do == "open-home":
+		err = s.slack.OpenHome(a.User)
+	case a.Do == "click-home":
+		err = s.slack.ClickFrom(state.Homes[a.User], int(a.Block), a.Label)
 	case a.Do == "submit":
 		_, err = s.slack.Submit(dialog, a.Answers)
 	case a.Do == "dismiss":

@@ -73,6 +73,7 @@ func TestAnAgentHearsItsOwnEventsAndResumes(t *testing.T) {
 		require.Equal(t, r.ID, e.RequestID)
 	}
 	assert.Equal(t, 410, w.Send("GET", "/v1/events", "", "Last-Event-ID", "evt_9999_0_x").Status)
+	assert.Equal(t, 410, w.Send("GET", "/v1/events", "", "Last-Event-ID", first.ID+"0").Status, "another entry had that number")
 	assert.Equal(t, 400, w.Send("GET", "/v1/events", "", "Last-Event-ID", "7").Status)
 
 	w.Command(admin, "agents rotate assistant")

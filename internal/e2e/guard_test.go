@@ -1,13 +1,17 @@
 package e2e
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
+	"net/http"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"sayso.example/sayso/internal/testkit"
 )
@@ -64,6 +68,16 @@ func TestAIToolGuardGetsABooleanInTime(t *testing.T) {
 	w.Clock.Advance(59 * time.Second)
 	assert.Contains(t, (<-reply).Reason, "expired")
 	assert.Equal(t, "expired", (<-ask(`, "createdAt": "2020-01-01T00:00:00.000Z"`)).Error)
+	ctx, hangUp := context.WithCancel(t.Context())
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.Agent.URL+"/v1/ai-tool-guard/approvals",
+		strings.NewReader(`{"id": "1", "toolName": "pay", "originalArgs": {"n": 5, "10": 1, "9": 0}, "payloadHash": "`+hash+`"}`))
+	require.NoError(t, err)
+	request.Header.Set("Authorization", "Bearer "+w.Agent.Token)
+	go http.DefaultClient.Do(request) //nolint:errcheck // it gets no answer
+	r = w.Asked()
+	hangUp()
+	w.Ended(r, cancelled)
+
 	assert.Equal(t, "hash_mismatch", askAsGuard(w, "pay", "{}", hash, "").Error)
 	w.Agent.Token = "wrong"
 	assert.Equal(t, false, (<-ask("")).Approved)

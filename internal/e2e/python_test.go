@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -40,18 +41,20 @@ func TestExternalPythonRunsOnlyWhatWasApproved(t *testing.T) {
 
 func TestExternalPythonCancelsWhenItsCallerGivesUp(t *testing.T) {
 	w := start(t, options{})
-	agent := scene(t, "plain")
-	output := asAgent(w, agent)
-	r := w.Asked()
-	require.NoError(t, agent.Process.Signal(os.Interrupt))
-	assert.Contains(t, output(), "KeyboardInterrupt")
-	w.Ended(r, cancelled)
+	for signal, raised := range map[os.Signal]string{os.Interrupt: "KeyboardInterrupt", syscall.SIGALRM: "TimeoutError"} {
+		agent := scene(t, "times-out")
+		output := asAgent(w, agent)
+		r := w.Asked()
+		require.NoError(t, agent.Process.Signal(signal))
+		assert.Contains(t, output(), raised)
+		w.Ended(r, cancelled)
+	}
 
-	agent = scene(t, "gives-up")
+	agent := scene(t, "gives-up")
 	input, err := agent.StdinPipe()
 	require.NoError(t, err)
-	output = asAgent(w, agent)
-	r = w.Asked()
+	output := asAgent(w, agent)
+	r := w.Asked()
 	_, err = io.WriteString(input, "\n")
 	require.NoError(t, err)
 	assert.Contains(t, output(), "CancelledError")

@@ -113,7 +113,7 @@ func TestDeliveryGoesOnAfterRedisLosesItsLatestWrites(t *testing.T) {
 		w.Card(w.Ask(transfer(0)))
 	}
 	_, err := raw.TxPipelined(ctx, func(p redis.Pipeliner) error {
-		p.Del(ctx, "{sayso}:log", "{sayso}:cursors:slack")
+		p.Del(ctx, "{sayso}:log", "{sayso}:cursors:delivery")
 		p.Set(ctx, "{sayso}:log:last", len(kept), 0)
 		for _, m := range kept {
 			p.XAdd(ctx, &redis.XAddArgs{Stream: "{sayso}:log", ID: m.ID, Values: m.Values})

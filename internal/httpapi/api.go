@@ -38,6 +38,7 @@ type API struct {
 	Log     logrus.FieldLogger
 	// Draining is closed at shutdown, which ends every long poll.
 	Draining <-chan struct{}
+	Metrics  http.Handler
 	// SlackState says whether clicks can arrive, for /readyz.
 	SlackState func() string
 }
@@ -63,6 +64,7 @@ func (a *API) Register(mux *http.ServeMux) {
 		"/v1/tenuo/approvals/requests": {"POST": a.route(a.tenuo, tenuoError)},
 		"/v1/ai-tool-guard/approvals":  {"POST": a.route(a.guard, guardError)},
 		"/v1/events":                   {"GET": a.route(a.events, plainError)},
+		"/metrics":                     {"GET": a.Metrics.ServeHTTP},
 		"/healthz":                     {"GET": a.healthy},
 		"/readyz":                      {"GET": a.ready},
 	}
@@ -149,6 +151,7 @@ var statuses = map[refusal.Code]int{
 	refusal.NotApproved:     http.StatusConflict,
 	refusal.AlreadyConsumed: http.StatusConflict,
 	refusal.CallMismatch:    http.StatusConflict,
+	refusal.Paused:          http.StatusConflict,
 	refusal.Expired:         http.StatusGone,
 	refusal.Revoked:         http.StatusGone,
 	refusal.TooLarge:        http.StatusRequestEntityTooLarge,
@@ -174,7 +177,11 @@ func (a *API) fail(w http.ResponseWriter, r *http.Request, err error, shape erro
 		return
 	}
 	if !errors.Is(r.Context().Err(), context.Canceled) {
-		a.Log.WithError(err).WithField("route", r.Pattern).Error("request failed")
+		log := a.Log.WithError(err).WithField("route", r.Pattern)
+		if id := r.PathValue("id"); approval.IsID(id) {
+			log = log.WithField("request_id", id)
+		}
+		log.Error("request failed")
 	}
 	if errors.Is(err, store.ErrUnavailable) {
 		w.Header().Set("Retry-After", "1")

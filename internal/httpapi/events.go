@@ -28,7 +28,8 @@ func (a *API) events(x exchange) (int, any, error) {
 	changed, stop := a.Service.Store.Watch(store.Anything)
 	defer stop()
 	s := &eventStream{API: a, exchange: x}
-	if err := s.seek(); err != nil {
+	start, err := s.seek()
+	if err != nil {
 		return 0, nil, err
 	}
 	x.writer.Header().Set("Content-Type", "text/event-stream")
@@ -37,7 +38,7 @@ func (a *API) events(x exchange) (int, any, error) {
 	beats := time.NewTicker(heartbeat)
 	defer beats.Stop()
 	// A failure just ends the stream: the agent resumes from its last event.
-	for alive := s.write(": open\n\n") == nil; alive && s.catchUp(x.Context()) == nil; {
+	for alive := s.write("id: "+start+"\n\n") == nil; alive && s.catchUp(x.Context()) == nil; {
 		select {
 		case <-changed:
 		case <-beats.C:
@@ -51,25 +52,33 @@ func (a *API) events(x exchange) (int, any, error) {
 	return 0, nil, nil
 }
 
-// seek starts after Last-Event-ID, or without one at the next change.
-func (s *eventStream) seek() error {
+// seek starts after Last-Event-ID, or without one at the next change. It
+// returns that place, so that even a quiet stream can be resumed.
+func (s *eventStream) seek() (string, error) {
 	first, last, err := s.Service.Store.Extent(s.Context())
-	if err == nil {
-		err = s.Service.Roster.Confirm(s.Context(), s.agent)
+	if err = errors.Join(err, s.Service.Roster.Confirm(s.Context(), s.agent)); err != nil {
+		return "", err
 	}
 	id := s.Header.Get("Last-Event-ID")
-	if s.read.Number = last; err != nil || id == "" {
-		return err
+	number, index, ours := audit.ParseEventID(id)
+	if id != "" && !ours {
+		return "", refusal.New(refusal.InvalidField, "Last-Event-ID is not one of ours; send the last id that the stream gave, or none")
+	} else if id == "" {
+		number = last
 	}
-	number, index, ok := audit.ParseEventID(id)
-	if !ok {
-		return refusal.New(refusal.InvalidField, "Last-Event-ID is not one of ours; send the event_id of the last event, or none")
+	found := ""
+	err = audit.Each(s.Context(), s.Service.Store, max(number, first), min(number, last), func(e audit.Entry) bool {
+		if id == "" {
+			index = len(e.Events)
+		}
+		found = e.EventID(index)
+		return false
+	})
+	if err == nil && id != "" && found != id {
+		err = refusal.New(refusal.Expired, "that event is no longer kept; catch up with GET /v1/requests, and connect with no Last-Event-ID")
 	}
-	if number < first || number > last {
-		return refusal.New(refusal.Expired, "that event is no longer kept; catch up with GET /v1/requests, and connect with no Last-Event-ID")
-	}
-	s.read.Number, s.skip = number-1, index+1
-	return nil
+	s.read.Number, s.skip = max(number-1, 0), index+1
+	return found, err
 }
 
 func (s *eventStream) catchUp(ctx context.Context) error {

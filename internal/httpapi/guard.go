@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"strings"
 	"time"
@@ -38,9 +39,14 @@ func (a *API) guard(x exchange) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	r, _, err := a.submit(x, ask, ends.Sub(a.Service.Clock.Now()))
-	if err == nil && r.Status.Open() && !a.Service.Clock.Now().Before(ends) {
-		r, err = a.Service.Withdraw(x.Context(), x.agent, r.ID)
+	r, _, err := a.Service.Submit(x.Context(), x.agent, ask)
+	if err != nil {
+		return 0, nil, err
+	}
+	id := r.ID
+	r, err = a.Service.Wait(x.Context(), x.agent, id, ends.Sub(a.Service.Clock.Now()), a.Draining)
+	if x.Context().Err() != nil || !a.Service.Clock.Now().Before(ends) { // a yes would reach nobody
+		r, err = a.Service.Withdraw(context.WithoutCancel(x.Context()), x.agent, id)
 	}
 	switch {
 	case err != nil:

@@ -132,6 +132,8 @@ type reply struct {
 	RequestHash  string            `json:"request_hash"`
 	Quorums      []progress        `json:"quorums"`
 	Delivery     approval.Delivery `json:"delivery,omitempty"`
+	Reviews      []approval.Review `json:"reviews"`
+	LatestReview *approval.Review  `json:"latest_review,omitempty"`
 	CreatedAt    time.Time         `json:"created_at"`
 	ExpiresAt    time.Time         `json:"expires_at"`
 	ValidUntil   time.Time         `json:"valid_until,omitzero"`
@@ -158,7 +160,10 @@ func present(r *approval.Request) reply {
 	out := reply{
 		ID: r.ID, Status: r.Status, Revision: r.Revision, Ask: r.Ask, RequestHash: r.Hash.String(), Delivery: r.Delivery,
 		CreatedAt: r.CreatedAt, ExpiresAt: r.ExpiresAt, ValidUntil: r.ValidUntil, ConsumedAt: r.ConsumedAt,
-		Bundle: r.Bundle(),
+		Bundle: r.Bundle(), Reviews: r.Reviews,
+	}
+	if n := len(r.Reviews); n > 0 {
+		out.LatestReview = &r.Reviews[n-1]
 	}
 	if r.Resolution != nil {
 		out.Resolution = &resolution{Resolution: r.Resolution, PatchedArgs: r.Patch()}
@@ -172,7 +177,7 @@ func present(r *approval.Request) reply {
 		}
 	}
 	for _, q := range r.Quorums {
-		out.Quorums = append(out.Quorums, progress{q.Rule, q.Groups, q.Need, len(q.Voters)})
+		out.Quorums = append(out.Quorums, progress{q.Rule, q.Admitted(), q.Need, len(q.Voters)})
 	}
 	return out
 }

@@ -10,12 +10,16 @@ import (
 
 var (
 	userID    = regexp.MustCompile(`^[UW][A-Z0-9]{2,30}$`)
+	userGroup = regexp.MustCompile(`^S[A-Z0-9]{2,30}$`)
 	channelID = regexp.MustCompile(`^[CGD][A-Z0-9]{2,30}$`)
 	plainName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
 )
 
 // IsUser reports whether text has the form of a Slack user ID.
 func IsUser(text string) bool { return userID.MatchString(text) }
+
+// IsUserGroup reports whether text has the form of a Slack user group's ID.
+func IsUserGroup(text string) bool { return userGroup.MatchString(text) }
 
 // IsChannel reports whether text has the form of a Slack conversation ID.
 func IsChannel(text string) bool { return channelID.MatchString(text) }

@@ -79,17 +79,30 @@ type Keystore struct {
 
 // Open unwraps a keyring with whichever master key fits.
 func (m MasterKeys) Open(namespace string, keyring []byte) (*Keystore, error) {
+	secrets, err := m.unwrap(namespace, keyring)
+	if err != nil {
+		return nil, err
+	}
+	return &Keystore{
+		data:    newAEAD(derive(secrets[:keySize], "seal")),
+		naming:  derive(secrets[:keySize], "name"),
+		service: ed25519.NewKeyFromSeed(secrets[keySize:]),
+	}, nil
+}
+
+// Rewrap returns the same keyring, under the first master key.
+func (m MasterKeys) Rewrap(namespace string, keyring []byte) ([]byte, error) {
+	secrets, err := m.unwrap(namespace, keyring)
+	if err != nil {
+		return nil, err
+	}
+	return seal(m.keys[0], namespace+"/keyring", secrets), nil
+}
+
+func (m MasterKeys) unwrap(namespace string, keyring []byte) ([]byte, error) {
 	for _, master := range m.keys {
-		secrets, err := open(master, namespace+"/keyring", keyring)
-		if errors.Is(err, ErrNewerFormat) {
-			return nil, err
-		}
-		if err == nil {
-			return &Keystore{
-				data:    newAEAD(derive(secrets[:keySize], "seal")),
-				naming:  derive(secrets[:keySize], "name"),
-				service: ed25519.NewKeyFromSeed(secrets[keySize:]),
-			}, nil
+		if secrets, err := open(master, namespace+"/keyring", keyring); !errors.Is(err, ErrDamaged) {
+			return secrets, err
 		}
 	}
 	return nil, ErrWrongMasterKey

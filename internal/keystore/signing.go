@@ -37,6 +37,10 @@ func (k *Keystore) SignAsUser(user string, key UserKey, a bundle.Approval) (stri
 // SignAsService signs a, under a fresh nonce, with the service key.
 func (k *Keystore) SignAsService(a bundle.Approval) (string, error) { return sign(k.service, a) }
 
+// SignText signs with the service key. Start text with a context of its own, so
+// that the signature can pass for no approval.
+func (k *Keystore) SignText(text string) []byte { return ed25519.Sign(k.service, []byte(text)) }
+
 func sign(key ed25519.PrivateKey, a bundle.Approval) (string, error) {
 	rand.Read(a.Nonce[:])
 	return bundle.Sign(key, a)

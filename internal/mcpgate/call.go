@@ -79,7 +79,7 @@ func (g *Gate) begin(lifetime context.Context, m object) (err error) {
 func (g *Gate) requestFor(lifetime context.Context, c *call) *request {
 	g.parked = slices.DeleteFunc(g.parked, (*request).stale)
 	for i, r := range g.parked {
-		if reflect.DeepEqual(r.ask, c.ask) && (r.resumes == nil || *r.resumes == get[string](c.params, "requestState")) {
+		if reflect.DeepEqual(r.ask, c.ask) && (r.resumes == nil || c.continues(*r.resumes)) {
 			g.parked = slices.Delete(g.parked, i, i+1)
 			return r
 		}
@@ -100,6 +100,11 @@ func (g *Gate) requestFor(lifetime context.Context, c *call) *request {
 		r.at = time.Now()
 	})
 	return r
+}
+
+// continues reports whether the call is the next round of one that got this state.
+func (c *call) continues(state string) bool {
+	return state == get[string](c.params, "requestState") && (state != "" || len(get[object](c.params, "inputResponses")) > 0)
 }
 
 func (r *request) stale() bool {
@@ -144,7 +149,7 @@ func (g *Gate) refuse(c *call, why string) {
 
 func (g *Gate) forward(ctx context.Context, c *call, r *request) {
 	claimed, err := r.outcome, r.err
-	if err == nil && r.resumes == nil {
+	if err == nil {
 		claimed, err = g.Sayso.Claim(ctx, r.ask, r.outcome)
 	}
 	if err != nil {

@@ -15,16 +15,16 @@ import (
 // changing a type. These options make such a comparison fail, as < already does.
 func strictComparisons() []cel.EnvOption {
 	t := cel.TypeParamType("T")
-	checked := func(name string, alike func(right, left ref.Val) bool) cel.EnvOption {
+	checked := func(name string, fits func(right, left ref.Val) bool) cel.EnvOption {
 		return cel.Function(name, cel.Overload(name, []*cel.Type{t, cel.DynType}, t, cel.BinaryBinding(func(right, left ref.Val) ref.Val {
-			if !alike(right, left) {
+			if !fits(right, left) {
 				return types.NewErr("a %s is compared with a value of another type", kindOf(left))
 			}
 			return right
 		})))
 	}
 	return []cel.EnvOption{
-		checked("@like", func(right, left ref.Val) bool { return kindOf(right) == kindOf(left) }),
+		checked("@like", alike),
 		checked("@holding", holdsKind),
 		cel.Macros(strict(operators.Equals, "@like"), strict(operators.NotEquals, "@like"), strict(operators.In, "@holding")),
 	}
@@ -61,17 +61,41 @@ func kindOf(v ref.Val) string {
 	return v.Type().TypeName()
 }
 
-// holdsKind reports whether a list or a map is empty, or has a member of item's kind.
-func holdsKind(container, item ref.Val) bool {
-	members, ok := container.(traits.Iterable)
-	if !ok {
+// alike reports whether two values have the same types wherever both have something.
+func alike(a, b ref.Val) bool {
+	if kindOf(a) != kindOf(b) {
 		return false
 	}
-	empty := true
-	for each := members.Iterator(); each.HasNext() == types.True; empty = false {
-		if kindOf(each.Next()) == kindOf(item) {
-			return true
+	switch a := a.(type) {
+	case traits.Lister:
+		for left, right := a.Iterator(), b.(traits.Lister).Iterator(); left.HasNext() == types.True && right.HasNext() == types.True; {
+			if !alike(left.Next(), right.Next()) {
+				return false
+			}
+		}
+	case traits.Mapper:
+		return all(a, func(key ref.Val) bool {
+			other, found := b.(traits.Mapper).Find(key)
+			return !found || alike(a.Get(key), other)
+		})
+	}
+	return true
+}
+
+// holdsKind reports whether a list or a map holds item, or only its like.
+func holdsKind(container, item ref.Val) bool {
+	members, ok := container.(interface {
+		traits.Container
+		traits.Iterable
+	})
+	return ok && (members.Contains(item) == types.True || all(members, func(member ref.Val) bool { return alike(member, item) }))
+}
+
+func all(members traits.Iterable, holds func(ref.Val) bool) bool {
+	for each := members.Iterator(); each.HasNext() == types.True; {
+		if !holds(each.Next()) {
+			return false
 		}
 	}
-	return empty
+	return true
 }

@@ -23,10 +23,11 @@ type Verdict struct {
 
 // Quorum is a number of people who must approve, from any of some groups.
 type Quorum struct {
-	Rule        string   `cbor:"rule"`
-	Description string   `cbor:"description,omitempty"`
-	Groups      []string `cbor:"groups"`
-	Need        int      `cbor:"need"`
+	Rule        string     `cbor:"rule"`
+	Description string     `cbor:"description,omitempty"`
+	Groups      []string   `cbor:"groups"`
+	Need        int        `cbor:"need"`
+	Escalate    Escalation `cbor:"escalate,omitzero"`
 }
 
 // Decision is everything that a policy says of one call.
@@ -44,6 +45,9 @@ type Decision struct {
 	Channel        string
 	OriginChannels []string
 	Terms
+	// Reviewers are all asked first. ReviewMayApprove says that every rule lets them answer for people.
+	Reviewers        []Reviewer
+	ReviewMayApprove bool
 	// Timeout is the longest that people have to answer.
 	Timeout time.Duration
 	// TTL is how long an approval lasts unless the request says, and MaxTTL is
@@ -125,7 +129,7 @@ func (r *Rule) judge(f facts) Verdict {
 
 // Quorum returns the people that the rule asks, if it asks any.
 func (r *Rule) Quorum() Quorum {
-	q := Quorum{Rule: r.Name, Description: r.Description, Groups: r.Approvers, Need: max(r.Threshold, 1)}
+	q := Quorum{Rule: r.Name, Description: r.Description, Groups: r.Approvers, Need: max(r.Threshold, 1), Escalate: r.Escalate}
 	if len(q.Groups) == 0 {
 		q.Groups = []string{DefaultGroup}
 	}
@@ -138,7 +142,7 @@ func (d *Decision) add(p *Policy, v Verdict) {
 	r, q := v.Rule, v.Rule.Quorum()
 	if v.Fault != nil {
 		doubted := *r // leaving an argument out must not win what the rule permits
-		r, doubted.SelfApproval, doubted.OriginChannels = &doubted, false, nil
+		r, doubted.SelfApproval, doubted.MayApprove, doubted.OriginChannels = &doubted, false, false, nil
 		doubted.TTL = min(r.TTL, cmp.Or(p.DefaultTTL, defaultTTL))
 		q.Description = strings.TrimSpace(fmt.Sprintf("%s (the condition of rule %s cannot be evaluated for this call)", q.Description, r.Name))
 	}
@@ -146,11 +150,16 @@ func (d *Decision) add(p *Policy, v Verdict) {
 	maxTTL, timeout := cmp.Or(r.TTL, p.MaxTTL, ttl), cmp.Or(r.Timeout, p.Timeout, defaultTimeout)
 	if first := d.Groups == nil; first {
 		d.Terms, d.OriginChannels, d.TTL, d.MaxTTL, d.Timeout = r.Terms, r.OriginChannels, ttl, maxTTL, timeout
+		d.ReviewMayApprove = true
 		d.Reason = cmp.Or(d.Reason, strings.TrimSuffix(fmt.Sprintf("rule %s: %s", r.Name, q.Description), ": "))
 	}
 	d.Terms, d.TTL, d.MaxTTL, d.Timeout = d.Strictest(r.Terms), min(d.TTL, ttl), min(d.MaxTTL, maxTTL), min(d.Timeout, timeout)
 	d.OriginChannels = slices.DeleteFunc(slices.Clone(d.OriginChannels), func(c string) bool { return !slices.Contains(r.OriginChannels, c) })
 	d.Groups, d.Channel = union(d.Groups, q.Groups), cmp.Or(d.Channel, r.Channel)
+	d.ReviewMayApprove = d.ReviewMayApprove && r.MayApprove
+	if r.Review != nil && !slices.ContainsFunc(d.Reviewers, func(other Reviewer) bool { return other.URL == r.Review.URL }) {
+		d.Reviewers = append(d.Reviewers, *r.Review)
+	}
 	if d.Effect == RequireApproval {
 		d.Quorums = append(d.Quorums, q)
 	}

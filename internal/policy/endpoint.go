@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"time"
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/jsonval"
@@ -14,10 +15,10 @@ import (
 
 // Endpoint is an address that the server calls.
 type Endpoint struct {
-	URL string
+	URL string `cbor:"url"`
 	// SecretEnv names the environment variable with the signing secret.
-	SecretEnv string
-	Line      int
+	SecretEnv string `cbor:"secret_env"`
+	Line      int    `cbor:"-"`
 }
 
 // Host is all of the URL that may be logged or shown.
@@ -32,10 +33,31 @@ type Webhook struct {
 	Events []string
 }
 
+// Reviewer is an endpoint that sees a call before people do.
+type Reviewer struct {
+	Endpoint
+	Timeout time.Duration `cbor:"timeout"`
+}
+
+const defaultReviewTimeout = 10 * time.Second
+
+func (r *Rule) readReview(item node) {
+	r.Review = &Reviewer{Timeout: defaultReviewTimeout}
+	r.Review.Endpoint = readEndpoint(item, keys{
+		"timeout":     func(n node) { r.Review.Timeout = n.duration() },
+		"may_approve": func(n node) { r.MayApprove = n.flag() },
+	})
+}
+
 // Endpoints returns every endpoint that the policy names.
 func (p *Policy) Endpoints() (all []Endpoint) {
 	for _, hook := range p.Webhooks {
 		all = append(all, hook.Endpoint)
+	}
+	for _, r := range p.Rules {
+		if r.Review != nil {
+			all = append(all, r.Review.Endpoint)
+		}
 	}
 	return all
 }

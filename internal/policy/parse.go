@@ -99,6 +99,9 @@ func (p *Policy) readRule(item node) {
 		"allow_always":    func(n node) { r.NoAlways = !n.flag() },
 		"self_approval":   func(n node) { r.SelfApproval = n.flag() },
 		"redact":          func(n node) { r.Redact = readRedact(n) },
+		"remind_after":    func(n node) { r.RemindAfter = n.duration() },
+		"escalate":        r.readEscalation,
+		"review":          r.readReview,
 		"on_refusal":      func(n node) { r.Hold = choice(n, "cancel", "hold") == "hold" },
 	})
 	r.Name = cmp.Or(r.Name, fmt.Sprint("rule-", len(p.Rules)+1))
@@ -108,8 +111,22 @@ func (p *Policy) readRule(item node) {
 	if r.Effect == Allow && slices.Contains(reads, "context") {
 		when.refuse("an allow rule may not read context, which is only the agent's word; test args or agent instead")
 	}
+	if r.Effect != RequireApproval && r.Review != nil {
+		item.refuse("with effect %s no reviewer would be asked; remove the one or the other", r.Effect)
+	}
 	p.CountsCalls = p.CountsCalls || slices.Contains(reads, "signals.calls_last_minute")
 	p.Rules = append(p.Rules, r)
+}
+
+func (r *Rule) readEscalation(item node) {
+	before := len(item.doc.faults)
+	item.read(keys{
+		"after":     func(n node) { r.Escalate.After = n.duration() },
+		"approvers": func(n node) { r.Escalate.Groups = union(nil, n.texts(checkGroup)) },
+	})
+	if len(item.doc.faults) == before && (r.Escalate.After == 0 || r.Escalate.Groups == nil) {
+		item.refuse("escalate needs both after and approvers, such as {after: 10m, approvers: managers}")
+	}
 }
 
 // addGlob reads a shell pattern in which * matches anything, slashes too.

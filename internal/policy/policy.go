@@ -77,10 +77,20 @@ type Rule struct {
 	Channel        string
 	OriginChannels []string
 	TTL, Timeout   time.Duration
+	Escalate       Escalation
+	// Review is the automatic reviewer, if there is one, and MayApprove says that its yes counts.
+	Review     *Reviewer
+	MayApprove bool
 	Terms
 
 	globs     []*regexp.Regexp
 	condition cel.Program
+}
+
+// Escalation lets more groups vote in a quorum that is still not met after a time.
+type Escalation struct {
+	After  time.Duration `cbor:"after"`
+	Groups []string      `cbor:"groups"`
 }
 
 // Terms are what rules say beside quorums and times. All but SelfApproval
@@ -91,6 +101,8 @@ type Terms struct {
 	NoAlways     bool `cbor:"no_always,omitempty"`
 	// Hold leaves the turn blocked after a denial or expiry.
 	Hold bool `cbor:"hold,omitempty"`
+	// RemindAfter is 0 for no reminder.
+	RemindAfter time.Duration `cbor:"remind_after,omitempty"`
 	// Redact are the argument paths to mask.
 	Redact []string `cbor:"redact,omitempty"`
 }
@@ -102,6 +114,7 @@ func (t Terms) Strictest(other Terms) Terms {
 		NoEdit:       t.NoEdit || other.NoEdit,
 		NoAlways:     t.NoAlways || other.NoAlways,
 		Hold:         t.Hold || other.Hold,
+		RemindAfter:  min(cmp.Or(t.RemindAfter, other.RemindAfter), cmp.Or(other.RemindAfter, t.RemindAfter)),
 		Redact:       union(t.Redact, other.Redact),
 	}
 }
@@ -149,7 +162,7 @@ func (r *Rule) String() string {
 func (p *Policy) Groups() []string {
 	groups := []string{DefaultGroup}
 	for _, r := range p.Rules {
-		groups = union(groups, r.Approvers)
+		groups = union(groups, slices.Concat(r.Approvers, r.Escalate.Groups))
 	}
 	return groups
 }

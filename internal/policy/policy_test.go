@@ -75,6 +75,8 @@ func TestAConditionThatFailsNeverAllows(t *testing.T) {
 		{"args.n == true", bundle.Args{"n": "true"}},
 		{"args.n != 'prod'", bundle.Args{"n": nil}},
 		{"args.n in ['prod']", bundle.Args{"n": []any{"prod"}}},
+		{"22 in args.n", bundle.Args{"n": []any{int64(80), "22"}}},
+		{"args.n == {'a': [1]}", bundle.Args{"n": map[string]any{"a": []any{"1"}}}},
 		{"args.n", bundle.Args{"n": "true"}},
 		{"args.n.all(a, args.n.all(b, a == b))", bundle.Args{"n": long}}, // true, but over the cost limit
 	} {

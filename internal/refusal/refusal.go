@@ -42,6 +42,7 @@ const (
 	Expired         Code = "expired"
 	EditRefused     Code = "edit_refused"
 	Revoked         Code = "revoked"
+	Paused          Code = "paused"
 	Unavailable     Code = "unavailable"
 )
 

@@ -106,7 +106,7 @@ func (b *Book) change(ctx context.Context, actor string, edit func(*Change) erro
 			return err
 		}
 		c := &Change{Roster: r, actor: actor, now: b.clock.Now(), keys: b.store.Keys()}
-		if err := edit(c); err != nil || len(c.entries) == 0 {
+		if err := edit(c); err != nil || len(c.entries) == 0 && !c.touched {
 			return err
 		}
 		c.endUntrustedOverrides()
@@ -119,6 +119,11 @@ func (b *Book) change(ctx context.Context, actor string, edit func(*Change) erro
 		tx.Wake(Subject)
 		return tx.Commit(ctx)
 	})
+}
+
+// RotateKey replaces an approver's own key, which voids what the old one signed and is still unused.
+func (b *Book) RotateKey(ctx context.Context, user string) error {
+	return b.change(ctx, user, func(c *Change) error { return c.rotateKey(user) })
 }
 
 // Issue is Change for an edit that returns a token.

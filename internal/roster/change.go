@@ -22,6 +22,8 @@ type Change struct {
 	now     time.Time
 	keys    *keystore.Keystore
 	entries []audit.Entry
+	// touched says that something has changed that is worth no entry.
+	touched bool
 }
 
 func (c *Change) record(entry audit.Entry) {
@@ -42,7 +44,10 @@ func (c *Change) Bind(w Workspace) error {
 }
 
 // Person is a Slack user who has been looked up and may be trusted.
-type Person struct{ ID, Email string }
+type Person struct {
+	ID    string `cbor:"id"`
+	Email string `cbor:"email"`
+}
 
 // AddApprovers puts people in a group, and makes a key for each who has none.
 func (c *Change) AddApprovers(group string, people ...Person) error {
@@ -50,25 +55,40 @@ func (c *Change) AddApprovers(group string, people ...Person) error {
 		return err
 	}
 	for _, p := range people {
-		a, known := c.Approvers[p.ID]
-		if slices.Contains(a.Groups, group) {
-			continue
-		}
-		if !known {
-			a.Key = c.keys.NewUserKey(p.ID)
-		}
-		a.Email, a.Groups = p.Email, slices.Sorted(slices.Values(append(a.Groups, group)))
-		c.Approvers[p.ID] = a
-		c.record(audit.Entry{Action: audit.ApproverAdded, Subject: p.ID, Groups: []string{group}, PublicKey: hex.EncodeToString(a.Key.Public)})
+		c.join(p, group, false)
 	}
 	return nil
 }
 
-// RemoveApprovers takes people out of a group, or with "" out of all. Leaving
-// the last one retires their key, so coming back revives no old vote.
+func without(all, some []string) []string {
+	return slices.DeleteFunc(slices.Clone(all), func(each string) bool { return slices.Contains(some, each) })
+}
+
+func (c *Change) join(p Person, group string, followed bool) {
+	a, known := c.Approvers[p.ID]
+	if slices.Contains(a.Groups, group) && (followed || !slices.Contains(a.Followed, group)) {
+		return
+	}
+	if !known {
+		a.Key = c.keys.NewUserKey(p.ID)
+	}
+	a.Email, a.Groups = p.Email, slices.Compact(slices.Sorted(slices.Values(append(a.Groups, group))))
+	if a.Followed = without(a.Followed, []string{group}); followed {
+		a.Followed = append(a.Followed, group)
+	}
+	c.Approvers[p.ID] = a
+	c.record(audit.Entry{Action: audit.ApproverAdded, Subject: p.ID, Groups: []string{group}, PublicKey: hex.EncodeToString(a.Key.Public)})
+}
+
+// RemoveApprovers takes people or user groups out of a group, or with "" out of
+// all. Leaving the last one retires a key, so coming back revives no old vote.
 func (c *Change) RemoveApprovers(group string, users ...string) error {
 	for _, user := range users {
-		if err := c.removeApprover(group, user); err != nil {
+		remove := c.removeApprover
+		if ident.IsUserGroup(user) {
+			remove = c.unfollow
+		}
+		if err := remove(group, user); err != nil {
 			return err
 		}
 	}
@@ -87,8 +107,18 @@ func (c *Change) removeApprover(group, user string) error {
 		}
 		left = []string{group}
 	}
-	entry := audit.Entry{Action: audit.ApproverRemoved, Subject: user, Groups: left}
-	a.Groups = slices.DeleteFunc(slices.Clone(a.Groups), func(g string) bool { return slices.Contains(left, g) })
+	for i, f := range c.Follows { // or following would bring them back
+		if (group == "" || f.Group == group) && !slices.Contains(f.Except, user) {
+			c.Follows[i].Except = append(c.Follows[i].Except, user)
+		}
+	}
+	c.leave(user, left)
+	return nil
+}
+
+func (c *Change) leave(user string, groups []string) {
+	a, entry := c.Approvers[user], audit.Entry{Action: audit.ApproverRemoved, Subject: user, Groups: groups}
+	a.Groups, a.Followed = without(a.Groups, groups), without(a.Followed, groups)
 	c.Approvers[user] = a
 	if len(a.Groups) == 0 {
 		delete(c.Approvers, user)
@@ -96,7 +126,26 @@ func (c *Change) removeApprover(group, user string) error {
 		entry.PublicKey = hex.EncodeToString(a.Key.Public)
 	}
 	c.record(entry)
+}
+
+func (c *Change) rotateKey(user string) error {
+	a, known := c.Approvers[user]
+	if !known {
+		return refusal.New(refusal.Forbidden, "only an approver has a key; an admin can add you with `/sayso approvers add`")
+	}
+	c.Retired = append(c.Retired, RetiredKey{user, a.Key.Public, c.now})
+	a.Key = c.keys.NewUserKey(user)
+	c.Approvers[user] = a
+	c.record(audit.Entry{Action: audit.KeyRotated, Subject: user, PublicKey: hex.EncodeToString(a.Key.Public)})
 	return nil
+}
+
+// Pause stops every approval and consume, or with false lets them go on.
+func (c *Change) Pause(paused bool) {
+	if c.Paused != paused {
+		c.Paused = paused
+		c.record(audit.Entry{Action: map[bool]audit.Action{true: audit.Paused, false: audit.Resumed}[paused]})
+	}
 }
 
 // AddAdmins makes users admins.
@@ -136,8 +185,13 @@ func (c *Change) Deactivate(user string) {
 	// Each fails only if the user has no such role.
 	_ = c.RemoveApprovers("", user)
 	_ = c.RemoveAdmins(user)
+	c.explain(start, "deactivated in Slack")
+}
+
+// explain gives the entries from one on their reason.
+func (c *Change) explain(start int, reason string) {
 	for i := start; i < len(c.entries); i++ {
-		c.entries[i].Reason = "deactivated in Slack"
+		c.entries[i].Reason = reason
 	}
 }
 

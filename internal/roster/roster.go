@@ -27,6 +27,9 @@ type Roster struct {
 	FormerAdmins []string             `cbor:"former_admins"`
 	Agents       map[string]Agent     `cbor:"agents"`
 	Overrides    map[string]*Override `cbor:"overrides,omitempty"`
+	Follows      []Follow             `cbor:"follows,omitempty"`
+	// Paused is here so that no commit can miss it.
+	Paused bool `cbor:"paused,omitempty"`
 
 	byToken map[Credential]string
 	bySite  map[Site]map[bundle.Hash][]*Override
@@ -45,6 +48,13 @@ type Approver struct {
 	Email  string           `cbor:"email"`
 	Groups []string         `cbor:"groups"`
 	Key    keystore.UserKey `cbor:"key"`
+	// Followed are those of Groups that they hold only through a Slack user group.
+	Followed []string `cbor:"followed,omitempty"`
+}
+
+// InAny reports whether the approver is in one of some groups.
+func (a Approver) InAny(groups []string) bool {
+	return slices.ContainsFunc(groups, func(group string) bool { return slices.Contains(a.Groups, group) })
 }
 
 // RetiredKey keeps old signatures attributable.

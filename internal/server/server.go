@@ -10,6 +10,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -20,6 +21,7 @@ import (
 	"sayso.example/sayso/internal/clock"
 	"sayso.example/sayso/internal/delivery"
 	"sayso.example/sayso/internal/httpapi"
+	"sayso.example/sayso/internal/metrics"
 	"sayso.example/sayso/internal/policyfile"
 	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/slackui"
@@ -38,8 +40,10 @@ type Config struct {
 	Admins             []string
 	Policy             *policyfile.File
 	RateLimit, MaxOpen int
-	Clock              clock.Clock
-	Log                *logrus.Logger
+	// Retention is how long final requests are kept, and AuditRetention the log; 0 is for ever.
+	Retention, AuditRetention time.Duration
+	Clock                     clock.Clock
+	Log                       *logrus.Logger
 	// SocketSilence is how long Slack may send no ping; 0 is 30 s.
 	SocketSilence time.Duration
 }
@@ -51,15 +55,17 @@ type Server struct {
 	Service *approval.Service
 	stop    context.CancelFunc
 	tasks   *errgroup.Group
+	app     *slackui.App
 }
 
 // Start returns once the API is listening. The replica runs until ctx ends.
 func Start(ctx context.Context, c Config) (*Server, error) {
+	measured := metrics.New()
 	service := &approval.Service{
 		Store: c.Store, Roster: roster.NewBook(c.Store, c.Clock), Clock: c.Clock, Log: c.Log,
-		Policy: c.Policy.Policy, Channel: c.Channel, RateLimit: c.RateLimit, MaxOpen: c.MaxOpen,
+		Policy: c.Policy.Policy, Channel: c.Channel, RateLimit: c.RateLimit, MaxOpen: c.MaxOpen, Ended: measured.Ended,
 	}
-	app, err := slackui.New(ctx, service, slackui.NewClient(c.Slack, c.Store, c.Clock))
+	app, err := slackui.New(ctx, service, slackui.NewClient(c.Slack, c.Store, c.Clock, measured.SlackFailed))
 	if err != nil {
 		return nil, err
 	}
@@ -79,25 +85,27 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 		return nil, fmt.Errorf("%w; choose another address with SAYSO_LISTEN", err)
 	}
 
-	s := &Server{URL: "http://" + listener.Addr().String(), Service: service}
+	s := &Server{URL: "http://" + listener.Addr().String(), Service: service, app: app}
 	ctx, s.stop = context.WithCancel(ctx)
 	s.tasks, ctx = errgroup.WithContext(ctx)
-	mux := http.NewServeMux()
-	(&httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), SlackState: app.State}).Register(mux)
-	app.Register(mux)
-	runner := delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log}
+	runner := delivery.Runner{Store: c.Store, Clock: c.Clock, Log: c.Log, Waiting: new(atomic.Int64)}
 	webhooks := &webhook.Events{Base: runner, Policy: service.Policy}
-	runner.Name, runner.Lanes = "slack", app.Lanes()
+	runner.Name, runner.Lanes = "delivery", append(app.Lanes(), webhook.ReviewLane(service))
+	scrape := measured.Handler(service, func() int { return int(runner.Waiting.Load()) }, app.Hears)
+	mux := http.NewServeMux()
+	(&httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), Metrics: scrape, SlackState: app.State}).Register(mux)
+	app.Register(mux)
 
-	s.tasks.Go(func() error { service.Sweep(ctx); return nil })
-	s.tasks.Go(func() error { c.Policy.Follow(ctx, c.Clock, service.ReportPolicy); return nil })
-	s.tasks.Go(func() error { runner.Run(ctx); return nil })
-	s.tasks.Go(func() error { webhooks.Run(ctx, logged); return nil })
+	for _, task := range []func(context.Context){
+		service.Sweep, runner.Run, app.FollowSlack, app.Pulse,
+		func(ctx context.Context) { c.Policy.Follow(ctx, c.Clock, service.ReportPolicy) },
+		func(ctx context.Context) { webhooks.Run(ctx, logged) },
+		func(ctx context.Context) { c.retain(ctx, service, &runner) },
+	} {
+		s.tasks.Go(func() error { task(ctx); return nil })
+	}
 	s.tasks.Go(func() error { return app.Listen(ctx, cmp.Or(c.SocketSilence, 30*time.Second)) })
-	s.tasks.Go(func() error {
-		defer app.Wait()
-		return serve(ctx, listener, mux, c.Log)
-	})
+	s.tasks.Go(func() error { return serve(ctx, listener, mux, c.Log) })
 	return s, nil
 }
 
@@ -127,6 +135,7 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 // Wait returns once the replica has stopped, with the fault that stopped it.
 func (s *Server) Wait() error {
 	defer s.stop()
+	defer s.app.Wait() // once nothing more can arrive
 	return s.tasks.Wait()
 }
 

@@ -30,6 +30,12 @@ var methods = map[string]func(*Sim, call) (Node, *refusal){
 	"chat.update":           (*Sim).updateMessage,
 	"conversations.history": (*Sim).history,
 	"conversations.replies": (*Sim).history,
+	"conversations.info":    (*Sim).channelInfo,
+	"conversations.join":    (*Sim).joinChannel,
+	"conversations.list":    (*Sim).listChannels,
+	"usergroups.users.list": (*Sim).userGroupMembers,
+	"users.list":            (*Sim).listUsers,
+	"views.publish":         (*Sim).publishView,
 	"users.info":            (*Sim).userInfo,
 	"views.open":            (*Sim).openView,
 	"views.push":            (*Sim).pushView,
@@ -58,6 +64,7 @@ func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
 	var fault Fault
 	s.change(func() {
 		s.state.Calls[name]++
+		w.Header().Set("X-OAuth-Scopes", strings.Join(s.scopes, ","))
 		if fault = s.faultFor(name, c); fault == (Fault{}) || fault.Applied {
 			answer = s.dispatch(name, c)
 		}
@@ -100,6 +107,9 @@ func (s *Sim) dispatch(name string, c call) Node {
 	return Node{"ok": false, "error": refused.code, "response_metadata": Node{"messages": []string{refused.detail}}}
 }
 
+// Grant sets the scopes that the bot token is said to have.
+func (s *Sim) Grant(scopes ...string) { s.change(func() { s.scopes = scopes }) }
+
 // reject keeps a refusal that is the sender's own fault: only those have detail.
 func (s *Sim) reject(where string, refused *refusal) {
 	if refused.detail != "" {
@@ -109,21 +119,6 @@ func (s *Sim) reject(where string, refused *refusal) {
 
 func (s *Sim) authTest(call) (Node, *refusal) {
 	return Node{"team_id": Team, "bot_id": BotID, "user_id": "U0SAYSO", "url": "https://sample.slack.example/"}, nil
-}
-
-func (s *Sim) userInfo(c call) (Node, *refusal) {
-	user, known := s.users[c.text("user")]
-	if !known {
-		return nil, &refusal{code: "user_not_found"}
-	}
-	return Node{"user": user.object()}, nil
-}
-
-func (u User) object() Node {
-	return Node{
-		"id": u.ID, "name": u.Name, "team_id": cmp.Or(u.Team, Team), "is_bot": u.Bot, "deleted": u.Deleted,
-		"profile": Node{"email": u.Name + "@sample.example"},
-	}
 }
 
 // compose checks a message's text and blocks.
@@ -155,7 +150,8 @@ func (s *Sim) compose(c call, mostText int) (Message, *refusal) {
 }
 
 func (s *Sim) postMessage(c call) (Node, *refusal) {
-	if !s.channels[c.text("channel")] {
+	user, direct := s.users[c.text("channel")]
+	if !direct && !s.channels[c.text("channel")].Member {
 		return nil, &refusal{code: "not_in_channel"}
 	}
 	m, refused := s.compose(c, maxPostText)
@@ -163,6 +159,9 @@ func (s *Sim) postMessage(c call) (Node, *refusal) {
 		return nil, refused
 	}
 	m.Channel, m.ThreadTS, m.Unfurls = c.text("channel"), c.text("thread_ts"), !c.off("unfurl_links") || !c.off("unfurl_media")
+	if direct {
+		m.Channel, m.To = "D"+user.ID, user.ID
+	}
 	return Node{"channel": m.Channel, "ts": s.add(m).TS}, nil
 }
 
@@ -186,7 +185,7 @@ func (s *Sim) updateMessage(c call) (Node, *refusal) {
 // history pages by 15, the least that Slack is said to give.
 func (s *Sim) history(c call) (Node, *refusal) {
 	const page = 15
-	if !s.channels[c.text("channel")] {
+	if !s.channels[c.text("channel")].Member {
 		return nil, &refusal{code: "not_in_channel"}
 	}
 	messages, next := []Node{}, ""

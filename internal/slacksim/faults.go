@@ -42,7 +42,7 @@ func (s *Sim) Limit() { s.change(func() { s.limiters = map[string]*rate.Limiter{
 // perMinute has the published rates. Bursts are not published; 3 is a guess.
 var perMinute = map[string]float64{
 	"chat.postMessage": 60, "chat.update": 50, "conversations.history": 50, "conversations.replies": 50,
-	"users.info": 100, "views.open": 100, "views.push": 100, "views.update": 100,
+	"users.info": 100, "usergroups.users.list": 20, "views.publish": 100, "views.open": 100, "views.push": 100, "views.update": 100,
 }
 
 func (s *Sim) faultFor(method string, c call) Fault {
@@ -69,6 +69,12 @@ func (s *Sim) faultFor(method string, c call) Fault {
 
 // DropSockets closes every Socket Mode connection.
 func (s *Sim) DropSockets() { s.eachSocket(func(c *socket) { _ = c.Close() }) }
+
+// RefuseSockets drops the connections and lets no new one open, as a firewall may.
+func (s *Sim) RefuseSockets() {
+	s.change(func() { s.walled = true })
+	s.DropSockets()
+}
 
 // MuteSockets leaves the connections open, and sends nothing more on them.
 func (s *Sim) MuteSockets() { s.eachSocket(func(c *socket) { c.muted.Store(true) }) }

@@ -29,6 +29,7 @@ const unbounded = 1 << 30
 // bounds has every type that the local Slack knows.
 var bounds = map[string]map[string]bound{
 	"modal":                  {"title": {1, 24}, "submit": {0, 24}, "close": {0, 24}, "private_metadata": {0, 3000}, "callback_id": {0, 255}},
+	"home":                   {"private_metadata": {0, 3000}},
 	"section":                {"text": {1, 3000}, "fields": {0, 10}},
 	"header":                 {"text": {1, 150}},
 	"divider":                {},
@@ -114,7 +115,7 @@ func checkBlocks(blocks []any, most int) string {
 	return strings.Join(slices.DeleteFunc(faults, func(fault string) bool { return fault == "" }), "; ")
 }
 
-func checkModal(body Node) string {
+func checkView(body Node) string {
 	if fault := checkNode(body); fault != "" {
 		return fault
 	}

@@ -2,7 +2,6 @@ package slacksim
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"maps"
@@ -47,21 +46,27 @@ func (s *Sim) Click(user string, m Message, label string) error {
 	return s.press(payload, m.Surface, label)
 }
 
-// ClickIn presses a button in a view.
-func (s *Sim) ClickIn(v View, label string) error {
+// ClickIn presses the first button in a view that has a label, or picks that option of a menu.
+func (s *Sim) ClickIn(v View, label string) error { return s.ClickFrom(v, 0, label) }
+
+// ClickFrom is ClickIn, from one of the view's blocks on.
+func (s *Sim) ClickFrom(v View, block int, label string) error {
 	payload := s.interaction("block_actions", v.User)
 	payload["container"], payload["view"] = Node{"type": "view", "view_id": v.ID}, v.object()
-	return s.press(payload, v.Surface, label)
+	return s.press(payload, Surface{Blocks: v.Blocks[min(block, len(v.Blocks)):]}, label)
 }
 
 func (s *Sim) press(payload Node, on Surface, label string) error {
-	for _, block := range on.Blocks {
-		for _, button := range ofType(block, "button") {
-			if text(button, "text") != label {
+	for _, block := range ofType(on.Blocks, "actions") {
+		for _, element := range list(block, "elements") {
+			action := maps.Clone(element.(Node))
+			options := list(action, "options")
+			if i := slices.IndexFunc(options, func(o any) bool { return text(o.(Node), "text") == label }); i >= 0 {
+				action["selected_option"] = options[i]
+			} else if text(action, "text") != label {
 				continue
 			}
-			action := maps.Clone(button)
-			action["block_id"] = block.(Node)["block_id"]
+			action["block_id"] = block["block_id"]
 			payload["actions"] = []Node{action}
 			_, err := s.deliver(interactive, payload) // Slack ignores what a click's acknowledgement holds
 			return err
@@ -174,6 +179,9 @@ func (s *Sim) Command(user, channel, typed string) (m Message, err error) {
 					return "<@" + u.ID + "|" + u.Name + ">"
 				}
 			}
+			if _, known := s.userGroups[UserGroup(name[1:])]; known {
+				return "<!subteam^" + UserGroup(name[1:]) + "|" + name + ">"
+			}
 			return name
 		})
 	})
@@ -184,15 +192,7 @@ func (s *Sim) Command(user, channel, typed string) (m Message, err error) {
 	return m, err
 }
 
-// Deactivate closes a user's account, and tells the app.
-func (s *Sim) Deactivate(id string) error {
-	var user Node
-	s.change(func() {
-		u := s.users[id]
-		u.Deleted = true
-		s.users[id], user = u, u.object()
-	})
-	user["profile"].(Node)["fields"] = []any{} // as Slack may send it, and slack-go cannot decode
-	_, err := s.deliver(eventsAPI, Node{"type": "event_callback", "team_id": Team, "event_id": rand.Text(), "event": Node{"type": "user_change", "user": user}})
-	return err
+// OpenHome opens the app's Home tab.
+func (s *Sim) OpenHome(user string) error {
+	return s.event(Node{"type": "app_home_opened", "user": user, "tab": "home"})
 }

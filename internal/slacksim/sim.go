@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -32,8 +33,8 @@ type Node = map[string]any
 
 // User is an account. With no Team it is the workspace's own.
 type User struct {
-	ID, Name, Team string
-	Bot, Deleted   bool
+	ID, Name, RealName, Team string
+	Bot, Deleted             bool
 }
 
 // Surface is anything with blocks.
@@ -47,7 +48,7 @@ type Surface struct {
 type Message struct {
 	Surface
 	Channel, TS, ThreadTS, Text string
-	// To is the only user who sees an ephemeral message.
+	// To is the only user who sees an ephemeral or a direct message.
 	To string
 	// Unfurls says that Slack would fetch the links in it.
 	Unfurls bool
@@ -68,8 +69,8 @@ type View struct {
 type State struct {
 	// Messages are in the order that they were posted.
 	Messages []Message
-	// Dialogs has each user's open modal.
-	Dialogs map[string]View
+	// Dialogs has each user's open modal, and Homes their Home tab.
+	Dialogs, Homes map[string]View
 	// Calls counts the Web API's calls by method, whatever their fate.
 	Calls map[string]int
 	// Rejected lists whatever broke one of Slack's rules.
@@ -90,19 +91,22 @@ type Sim struct {
 	server *http.Server
 	closed chan struct{}
 
-	mu       sync.Mutex
-	state    State
-	changed  chan struct{}
-	users    map[string]User
-	channels map[string]bool
-	tickets  map[string]*ticket
-	faults   map[string]func() Fault
-	limiters map[string]*rate.Limiter // nil while rate limits are off
-	sockets  []*socket
-	targets  []string
-	acks     map[string]chan []byte
-	turn     int
-	serial   int
+	mu         sync.Mutex
+	state      State
+	changed    chan struct{}
+	users      map[string]User
+	channels   map[string]Channel
+	userGroups map[string][]string
+	scopes     []string
+	tickets    map[string]*ticket
+	faults     map[string]func() Fault
+	limiters   map[string]*rate.Limiter // nil while rate limits are off
+	sockets    []*socket
+	walled     bool
+	targets    []string
+	acks       map[string]chan []byte
+	turn       int
+	serial     int
 }
 
 // Start listens on a free loopback port. The bot is a member of the channels.
@@ -114,15 +118,15 @@ func Start(c clock.Clock, users []User, channels ...string) (*Sim, error) {
 	s := &Sim{
 		URL: "http://" + listener.Addr().String() + "/api/", BotToken: "xoxb-" + rand.Text(), AppToken: "xapp-" + rand.Text(), SigningSecret: rand.Text(),
 		clock: c, closed: make(chan struct{}), changed: make(chan struct{}),
-		state: State{Dialogs: map[string]View{}, Calls: map[string]int{}},
-		users: map[string]User{}, channels: map[string]bool{}, tickets: map[string]*ticket{},
+		state: State{Dialogs: map[string]View{}, Homes: map[string]View{}, Calls: map[string]int{}},
+		users: map[string]User{}, channels: map[string]Channel{}, userGroups: map[string][]string{}, tickets: map[string]*ticket{},
 		faults: map[string]func() Fault{}, acks: map[string]chan []byte{},
 	}
 	for _, user := range users {
 		s.users[user.ID] = user
 	}
 	for _, channel := range channels {
-		s.channels[channel] = true
+		s.channels[channel] = Channel{ID: channel, Name: strings.ToLower(strings.TrimPrefix(channel, "C0")), Member: true}
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("/api/{method}", s.serveAPI)
@@ -162,6 +166,7 @@ func (s *Sim) snapshot() (State, <-chan struct{}) {
 	state := s.state
 	state.Messages, state.Rejected = slices.Clone(state.Messages), slices.Clone(state.Rejected)
 	state.Dialogs, state.Calls, state.Sockets = maps.Clone(state.Dialogs), maps.Clone(state.Calls), len(s.sockets)
+	state.Homes = maps.Clone(state.Homes)
 	return state, s.changed
 }
 

@@ -54,7 +54,12 @@ func (s *Sim) openConnection(call) (Node, *refusal) {
 
 func (s *Sim) serveSocket(w http.ResponseWriter, r *http.Request) {
 	var t *ticket
-	if s.change(func() { t, _ = s.redeem(r.PathValue("ticket")) }); t == nil {
+	s.change(func() {
+		if !s.walled {
+			t, _ = s.redeem(r.PathValue("ticket"))
+		}
+	})
+	if t == nil {
 		http.NotFound(w, r)
 		return
 	}

@@ -38,20 +38,28 @@ func (s *Sim) updateView(c call) (Node, *refusal) {
 	return nil, &refusal{code: "not_found"}
 }
 
-// show puts a body in a user's modal.
+func (s *Sim) publishView(c call) (Node, *refusal) {
+	return s.show(View{ID: "V" + c.text("user_id"), User: c.text("user_id")}, c["view"])
+}
+
+// show puts a body in a user's modal, or their Home tab.
 func (s *Sim) show(v View, body any) (Node, *refusal) {
 	v.Body, _ = body.(Node)
 	if size := len(encode(v.Body)); size > maxViewBytes {
 		return nil, &refusal{"view_too_large", fmt.Sprint(size, " bytes")}
 	}
-	if fault := checkModal(v.Body); fault != "" {
+	if fault := checkView(v.Body); fault != "" {
 		return nil, &refusal{"invalid_arguments", fault}
 	}
 	if s.Witness != nil {
 		s.Witness(encode(v.Body))
 	}
 	v.Surface, v.Errors = s.surface(list(v.Body, "blocks")), nil
-	s.state.Dialogs[v.User] = v
+	if v.Body["type"] == "home" {
+		s.state.Homes[v.User] = v
+	} else {
+		s.state.Dialogs[v.User] = v
+	}
 	return Node{"view": v.object()}, nil
 }
 

@@ -31,13 +31,7 @@ func (a *App) announcement(e audit.Entry) *delivery.Job {
 		if err != nil || blocks == nil {
 			return err
 		}
-		to := approval.Place{Channel: cmp.Or(e.Channel, a.service.Channel)}
-		_, err = a.send(ctx, to, slack.MsgOptionText(title, false), slack.MsgOptionBlocks(blocks...))
-		if code := refusedFor(err); code != "" {
-			a.log.WithField("slack_error", code).WithField("channel", to.Channel).Error("cannot post an announcement; invite the bot to the channel")
-			return nil
-		}
-		return paced(err)
+		return paced(a.inform(ctx, approval.Place{Channel: cmp.Or(e.Channel, a.service.Channel)}, title, blocks...))
 	}}
 }
 
@@ -82,6 +76,18 @@ func describeChange(e audit.Entry) string {
 		did = "replaced the token of agent `" + e.Subject + "`"
 	case audit.AgentRemoved:
 		did = "removed agent `" + e.Subject + "`"
+	case audit.UserGroupFollowed:
+		did = fmt.Sprintf("made approvers %s follow user group `%s`, so whoever can edit that group can add approvers", groupList(e.Groups), e.Subject)
+	case audit.UserGroupUnfollowed:
+		did = fmt.Sprintf("stopped approvers %s following user group `%s`", groupList(e.Groups), e.Subject)
+	case audit.KeyRotated:
+		did = "replaced their signing key"
+	case audit.KeysRewrapped:
+		did = "wrapped the stored keys with a master key afresh"
+	case audit.Paused:
+		did = "*paused Sayso*. Nothing can be approved or consumed until `/sayso resume`, and deadlines keep running"
+	case audit.Resumed:
+		did = "*resumed Sayso*"
 	case audit.OverrideRevoked:
 		did = "revoked override `" + e.Subject + "`"
 	case audit.PolicyLoaded:

@@ -10,6 +10,7 @@ import (
 
 	"github.com/slack-go/slack"
 
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/literal"
 )
 
@@ -77,7 +78,12 @@ func capitalised(message string) string {
 	return string(runes)
 }
 
-func mention(user string) string { return "<@" + user + ">" }
+func mention(id string) string {
+	if ident.IsUserGroup(id) {
+		return "<!subteam^" + id + ">"
+	}
+	return "<@" + id + ">"
+}
 
 // mentions names the first few users, and counts the rest.
 func mentions(users []string) string {

@@ -94,6 +94,16 @@ func decisionButtons(c *card) []slack.BlockElement {
 	return append(buttons, button(actionDeny, "Deny", c.target()).WithStyle(slack.StyleDanger))
 }
 
+// buttonsFor gives a card that one person sees the buttons that they can use.
+func buttonsFor(standing approval.Standing) func(*card) []slack.BlockElement {
+	return func(c *card) (buttons []slack.BlockElement) {
+		if standing.Member && c.Status == approval.AwaitingHuman {
+			buttons = decisionButtons(c)
+		}
+		return append(buttons, button(actionView, "View the full call", c.target()))
+	}
+}
+
 var headings = map[approval.Status]struct{ icon, title string }{
 	approval.Queued:        {"🔎", "In review"},
 	approval.AwaitingHuman: {"🟡", "Approval needed"},

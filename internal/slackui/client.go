@@ -1,10 +1,13 @@
 package slackui
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"path"
@@ -16,8 +19,6 @@ import (
 	"github.com/slack-go/slack"
 
 	"sayso.example/sayso/internal/clock"
-	"sayso.example/sayso/internal/refusal"
-	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/store"
 )
 
@@ -33,22 +34,46 @@ type Client struct {
 	credentials Credentials
 	api         *slack.Client
 	// plain is for response URLs, which have no rate limit to share.
-	plain *http.Client
+	plain  *http.Client
+	store  *store.Store
+	clock  clock.Clock
+	failed func(method, kind string)
 }
 
-// NewClient returns a client whose rate limits are kept in s.
-func NewClient(c Credentials, s *store.Store, now clock.Clock) *Client {
-	plain := &http.Client{Timeout: callTimeout}
-	base := strings.TrimRight(cmp.Or(c.APIURL, slack.APIURL), "/") + "/"
-	api := slack.New(c.BotToken, slack.OptionAPIURL(base), slack.OptionAppLevelToken(c.AppToken), slack.OptionHTTPClient(patient{plain, s, now}))
-	return &Client{credentials: c, api: api, plain: plain}
+// NewClient returns a client whose rate limits are kept in s. It tells failed,
+// unless that is nil, of each call that fails.
+func NewClient(credentials Credentials, s *store.Store, now clock.Clock, failed func(method, kind string)) *Client {
+	c := &Client{credentials: credentials, plain: &http.Client{Timeout: callTimeout}, store: s, clock: now, failed: failed}
+	base := strings.TrimRight(cmp.Or(credentials.APIURL, slack.APIURL), "/") + "/"
+	c.api = slack.New(credentials.BotToken, slack.OptionAPIURL(base), slack.OptionAppLevelToken(credentials.AppToken), slack.OptionHTTPClient(patient{c}))
+	return c
 }
 
 // patient answers 429 itself while Slack has asked any replica to wait.
-type patient struct {
-	next  *http.Client
-	store *store.Store
-	clock clock.Clock
+type patient struct{ *Client }
+
+// count passes an answer on, and notes how it failed, if it did.
+func (p patient) count(method string, response *http.Response, err error) (*http.Response, error) {
+	if p.failed == nil || errors.Is(err, context.Canceled) {
+		return response, err
+	}
+	var body []byte
+	if err == nil {
+		body, err = io.ReadAll(response.Body)
+		_ = response.Body.Close()
+		response.Body = io.NopCloser(bytes.NewReader(body))
+	}
+	var answer struct{ OK bool }
+	switch {
+	case err != nil:
+		p.failed(method, "network")
+		return nil, err
+	case response.StatusCode != http.StatusOK:
+		p.failed(method, strconv.Itoa(response.StatusCode))
+	case json.Unmarshal(body, &answer) != nil || !answer.OK:
+		p.failed(method, "refused")
+	}
+	return response, nil
 }
 
 func (p patient) Do(r *http.Request) (*http.Response, error) {
@@ -60,7 +85,8 @@ func (p patient) Do(r *http.Request) (*http.Response, error) {
 	if left > 0 {
 		return nil, &slack.RateLimitedError{RetryAfter: left}
 	}
-	response, err := p.next.Do(r)
+	response, err := p.plain.Do(r)
+	response, err = p.count(method, response, err)
 	if err != nil || response.StatusCode != http.StatusTooManyRequests {
 		return response, err
 	}
@@ -87,37 +113,4 @@ func withoutURL(err error) error {
 		return fmt.Errorf("%s: %w", strings.ToLower(failed.Op), failed.Err)
 	}
 	return err
-}
-
-// Person looks a user up, and refuses anyone who must not hold authority.
-func (c *Client) Person(ctx context.Context, w roster.Workspace, id string) (roster.Person, error) {
-	refuse := func(why string) (roster.Person, error) {
-		return roster.Person{}, refusal.New(refusal.InvalidField, "%s %s", roster.Mention(id), why)
-	}
-	user, err := c.api.GetUserInfoContext(ctx, id)
-	switch code := refusedFor(err); {
-	case code == "user_not_found" || code == "user_not_visible":
-		return refuse("is not a user of this workspace; check the ID")
-	case err != nil:
-		return refuse(fmt.Sprintf("could not be looked up in Slack (%v); try again", withoutURL(err)))
-	case user.IsBot || user.IsAppUser || user.ID == "USLACKBOT":
-		return refuse("is a bot; name a person")
-	case user.Deleted:
-		return refuse("is deactivated; name someone who is active")
-	case user.TeamID != w.TeamID && (w.EnterpriseID == "" || user.Enterprise.EnterpriseID != w.EnterpriseID):
-		return refuse("belongs to another organisation; name a member of this workspace")
-	}
-	return roster.Person{ID: id, Email: user.Profile.Email}, nil
-}
-
-// People is Person for each of ids.
-func (c *Client) People(ctx context.Context, w roster.Workspace, ids []string) ([]roster.Person, error) {
-	people := make([]roster.Person, len(ids))
-	for i, id := range ids {
-		var err error
-		if people[i], err = c.Person(ctx, w, id); err != nil {
-			return nil, err
-		}
-	}
-	return people, nil
 }

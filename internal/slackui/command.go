@@ -34,7 +34,7 @@ type invocation struct {
 	*App
 	user   string
 	people *roster.Roster
-	// users are the people named, and words the other arguments.
+	// users are the people and user groups named, and words the other arguments.
 	users, words []string
 }
 
@@ -44,7 +44,9 @@ type verb struct {
 	// users and words are the least and most of each that it takes.
 	users, words [2]int
 	admin        bool
-	run          func(invocation, context.Context) (result, error)
+	// own says that it changes something of the caller's, and userGroups that it takes those too.
+	own, userGroups bool
+	run             func(invocation, context.Context) (result, error)
 }
 
 var (
@@ -58,20 +60,24 @@ func verbs() []verb {
 		{name: "pending", help: "open requests that you can see", run: invocation.pending},
 		{name: "show", usage: "ID", words: one, help: "one request, privately", run: invocation.showRequest},
 		{name: "keys", help: "public keys, for verifiers and warrants", run: invocation.keys},
+		{name: "keys rotate", own: true, help: "replace your key, which voids your open votes and overrides", run: invocation.rotateKey},
 		{name: "approvers list", help: "who can approve", run: invocation.listApprovers},
 		{name: "admins list", help: "who can change things", run: invocation.listAdmins},
 		{name: "agents list", help: "who can ask", run: invocation.listAgents},
 		{name: "overrides list", help: "what has been approved always", run: invocation.listOverrides},
 		{name: "overrides revoke", usage: "ID", words: one, help: "end one that you granted, or as an admin any", run: invocation.revokeOverride},
 		{name: "help", words: [2]int{0, 9}, help: "this list", run: invocation.help},
-		{name: "approvers add", usage: "@user… [group]", users: several, words: optional, admin: true, help: "let people approve; the group defaults to `default`", run: invocation.addApprovers},
-		{name: "approvers remove", usage: "@user… [group]", users: several, words: optional, admin: true, help: "take people out of a group, or all groups", run: invocation.removeApprovers},
+		{name: "approvers add", usage: "@user… [group]", userGroups: true, users: several, words: optional, admin: true, help: "let people, or a Slack user group's members, approve; the group defaults to `default`", run: invocation.addApprovers},
+		{name: "approvers remove", usage: "@user… [group]", userGroups: true, users: several, words: optional, admin: true, help: "take people out of a group, or all groups", run: invocation.removeApprovers},
 		{name: "admins add", usage: "@user…", users: several, admin: true, help: "make people admins, though not approvers", run: invocation.addAdmins},
 		{name: "admins remove", usage: "@user…", users: several, admin: true, help: "take admin rights away", run: invocation.removeAdmins},
 		{name: "agents add", usage: "NAME [@owner]", users: optional, words: one, admin: true, help: "get a token for a new agent; its owner cannot approve it", run: invocation.addAgent},
 		{name: "agents rotate", usage: "NAME", words: one, admin: true, help: "replace an agent's token", run: invocation.rotateAgent},
 		{name: "agents remove", usage: "NAME", words: one, admin: true, help: "end an agent's token and open requests", run: invocation.removeAgent},
 		{name: "policy", admin: true, help: "the rules, and which have never matched", run: invocation.showPolicy},
+		{name: "audit", admin: true, help: "the latest entries of the audit log", run: invocation.showAudit},
+		{name: "pause", admin: true, help: "stop every approval and consume", run: invocation.pause},
+		{name: "resume", admin: true, help: "end a pause", run: invocation.resume},
 		{name: "cancel", usage: "ID", words: one, admin: true, help: "end an open request", run: invocation.cancel},
 	}
 }
@@ -94,10 +100,10 @@ func (a *App) command(s slash, ack func(any)) {
 		if in.people, err = a.service.Roster.Current(ctx); err != nil {
 			return result{}, err
 		}
-		if verb.admin {
-			if !in.people.IsAdmin(s.User) {
-				return result{}, roster.ErrNotAdmin
-			}
+		if verb.admin && !in.people.IsAdmin(s.User) {
+			return result{}, roster.ErrNotAdmin
+		}
+		if verb.admin || verb.own {
 			if err := a.once(ctx, s.TriggerID); err != nil {
 				return result{}, err
 			}
@@ -125,7 +131,7 @@ func (a *App) once(ctx context.Context, trigger string) error {
 var (
 	// A token is something that Slack wrapped in <>, or a word. Some of its spaces are U+00A0.
 	token       = regexp.MustCompile(`<[^<>]*>|[^\s\x{00a0},<]+`)
-	userMention = regexp.MustCompile(`^<@([UW][A-Z0-9]+)(\|[^>]*)?>$`)
+	userMention = regexp.MustCompile(`^<(?:@|!subteam\^)([UWS][A-Z0-9]+)(\|[^>]*)?>$`)
 	// Slack takes a name such as deploy.bot for a link.
 	autoLink = regexp.MustCompile(`^<https?://[^|>]*\|([^>]*)>$`)
 )
@@ -135,7 +141,7 @@ func parseCommand(text string) (verb, invocation, error) {
 	for _, word := range token.FindAllString(text, -1) {
 		word = strings.Trim(autoLink.ReplaceAllString(userMention.ReplaceAllString(word, "$1"), "$1"), "`*")
 		switch {
-		case ident.IsUser(word):
+		case ident.IsUser(word) || ident.IsUserGroup(word):
 			if !slices.Contains(in.users, word) {
 				in.users = append(in.users, word)
 			}
@@ -149,7 +155,8 @@ func parseCommand(text string) (verb, invocation, error) {
 	if err != nil {
 		return v, in, err
 	}
-	if n, m := len(in.users), len(in.words); n < v.users[0] || n > v.users[1] || m < v.words[0] || m > v.words[1] {
+	if n, m := len(in.users), len(in.words); n < v.users[0] || n > v.users[1] || m < v.words[0] || m > v.words[1] ||
+		!v.userGroups && slices.ContainsFunc(in.users, ident.IsUserGroup) {
 		return v, in, refusal.New(refusal.InvalidField, "those are not the arguments that this takes; use %s", v)
 	}
 	return v, in, nil

@@ -12,7 +12,7 @@ import (
 
 func (in invocation) pending(ctx context.Context) (result, error) {
 	const most = 15
-	requests, total, err := in.service.Pending(ctx, in.user, most)
+	requests, total, err := in.service.Pending(ctx, in.user, most, nil)
 	if err != nil {
 		return result{}, err
 	}
@@ -23,25 +23,23 @@ func (in invocation) pending(ctx context.Context) (result, error) {
 	var entries [][]slack.Block
 	for _, r := range requests {
 		detail := []string{strings.ReplaceAll(progress(r), "\n", " · "), "Answer by " + moment(r.ExpiresAt)}
-		if link := in.link(r); link != "" {
-			detail = append(detail, "<"+link+"|Open the card>")
-		}
+		detail = append(detail, in.cardLink(r)...)
 		c := &card{Request: r, room: leastRoom}
 		entries = append(entries, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
 	}
 	return sayBlocks(title, []slack.Block{section("*" + title + "*")}, entries, total)
 }
 
-// link returns the address of a request's card, or "".
-func (a *App) link(r *approval.Request) string {
+// cardLink returns a link to a request's card, if it has one.
+func (a *App) cardLink(r *approval.Request) []string {
 	if r.Card.TS == "" || a.workspace.URL == "" {
-		return ""
+		return nil
 	}
 	link := fmt.Sprintf("%s/archives/%s/p%s", strings.TrimRight(a.workspace.URL, "/"), r.Card.Channel, strings.Replace(r.Card.TS, ".", "", 1))
 	if r.Card.ThreadTS != "" {
 		link += "?thread_ts=" + r.Card.ThreadTS
 	}
-	return link
+	return []string{"<" + link + "|Open the card>"}
 }
 
 func (in invocation) showRequest(ctx context.Context) (result, error) {
@@ -49,12 +47,7 @@ func (in invocation) showRequest(ctx context.Context) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
-	c := drawCard(r, fullRoom, func(c *card) (buttons []slack.BlockElement) {
-		if standing.Member {
-			buttons = decisionButtons(c)
-		}
-		return append(buttons, button(actionView, "View the full call", c.target()))
-	})
+	c := drawCard(r, fullRoom, buttonsFor(standing))
 	return result{message: private(c.notification(), c.blocks...)}, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"sayso.example/sayso/internal/ident"
 	"sayso.example/sayso/internal/policy"
 	"sayso.example/sayso/internal/roster"
 )
@@ -28,13 +29,16 @@ func (in invocation) change(ctx context.Context, done string, edit func(*roster.
 }
 
 func (in invocation) addApprovers(ctx context.Context) (result, error) {
-	people, err := in.client.People(ctx, in.workspace, in.users)
+	group := in.word(policy.DefaultGroup)
+	edit, err := in.client.Enrolment(ctx, in.workspace, in.users, group)
 	if err != nil {
 		return result{}, err
 	}
-	group := in.word(policy.DefaultGroup)
-	return in.change(ctx, fmt.Sprintf("%s can now approve for `%s`.", mentions(in.users), group),
-		func(c *roster.Change) error { return c.AddApprovers(group, people...) })
+	done := fmt.Sprintf("%s can now approve for `%s`.", mentions(in.users), group)
+	if slices.ContainsFunc(in.users, ident.IsUserGroup) {
+		done += "\n⚠️ " + capitalised(FollowWarning)
+	}
+	return in.change(ctx, done, edit)
 }
 
 func (in invocation) removeApprovers(ctx context.Context) (result, error) {
@@ -43,6 +47,21 @@ func (in invocation) removeApprovers(ctx context.Context) (result, error) {
 		done += " for `" + group + "`"
 	}
 	return in.change(ctx, done+".", func(c *roster.Change) error { return c.RemoveApprovers(group, in.users...) })
+}
+
+func (in invocation) rotateKey(ctx context.Context) (result, error) {
+	if err := in.service.Roster.RotateKey(ctx, in.user); err != nil {
+		return result{}, err
+	}
+	return say("You have a new key, and your open votes and overrides are void. Verifiers and warrants that list your key need the new one from `/sayso keys`.")
+}
+
+func (in invocation) pause(ctx context.Context) (result, error) {
+	return in.change(ctx, "Sayso is paused: nothing can be approved or consumed, and deadlines keep running.", func(c *roster.Change) error { c.Pause(true); return nil })
+}
+
+func (in invocation) resume(ctx context.Context) (result, error) {
+	return in.change(ctx, "Sayso is running again.", func(c *roster.Change) error { c.Pause(false); return nil })
 }
 
 func (in invocation) addAdmins(ctx context.Context) (result, error) {
@@ -94,9 +113,11 @@ func lines[V any](values map[string]V, describe func(string, V) string) []string
 }
 
 func (in invocation) listApprovers(context.Context) (result, error) {
-	return sayList("*Approvers*", lines(in.people.Approvers, func(user string, a roster.Approver) string {
-		return mention(user) + ": " + groupList(a.Groups)
-	}), "There are no approvers yet. An admin can add one with `/sayso approvers add @user`.")
+	all := lines(in.people.Approvers, func(user string, a roster.Approver) string { return mention(user) + ": " + groupList(a.Groups) })
+	for _, f := range in.people.Follows {
+		all = append(all, "• `"+f.Group+"` follows "+mention(f.UserGroup))
+	}
+	return sayList("*Approvers*", all, "There are no approvers yet. An admin can add one with `/sayso approvers add @user`.")
 }
 
 func (in invocation) listAdmins(context.Context) (result, error) {
@@ -118,7 +139,11 @@ func (in invocation) listAgents(context.Context) (result, error) {
 
 func (in invocation) keys(context.Context) (result, error) {
 	title := fmt.Sprintf("*Service key*, which signs receipts\n`%x`", in.service.Store.Keys().ServiceKey())
-	return sayList(title+"\n*Approvers' keys*", lines(in.people.Approvers, func(user string, a roster.Approver) string {
+	all := lines(in.people.Approvers, func(user string, a roster.Approver) string {
 		return fmt.Sprintf("%s `%x`", mention(user), a.Key.Public)
-	}), title)
+	})
+	for _, key := range slices.Backward(in.people.Retired) {
+		all = append(all, fmt.Sprintf("• %s `%x`, retired %s", mention(key.User), key.Public, moment(key.At)))
+	}
+	return sayList(title+"\n*Approvers' keys*", all, title)
 }

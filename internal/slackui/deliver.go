@@ -20,9 +20,9 @@ import (
 // Lanes returns what the log makes happen in Slack. Posts and updates have a
 // lane each because Slack limits them apart.
 func (a *App) Lanes() []delivery.Lane {
-	lane := func(name string, wanted func(audit.Action) bool, do func(context.Context, *approval.Request, *memo) error) delivery.Lane {
+	lane := func(name string, wanted func(audit.Entry) bool, do func(context.Context, *approval.Request, *memo) error) delivery.Lane {
 		return delivery.Lane{Name: name, Job: func(e audit.Entry) *delivery.Job {
-			if e.RequestID == "" || !wanted(e.Action) {
+			if !wanted(e) {
 				return nil
 			}
 			id := e.RequestID
@@ -30,9 +30,11 @@ func (a *App) Lanes() []delivery.Lane {
 		}}
 	}
 	return []delivery.Lane{
-		lane("post", func(action audit.Action) bool { return action == audit.Requested }, a.post),
-		lane("update", func(action audit.Action) bool { return action != audit.Requested && action != audit.Refused }, a.update),
+		lane("post", func(e audit.Entry) bool { return e.Post }, a.post),
+		lane("update", func(e audit.Entry) bool { return e.Redraw }, a.update),
 		{Name: "announce", Job: a.announcement},
+		{Name: "notify", Job: a.notice},
+		a.homeLane(),
 	}
 }
 
@@ -57,18 +59,26 @@ type memo struct {
 }
 
 func (a *App) withCard(ctx context.Context, id string, do func(context.Context, *approval.Request, *memo) error) error {
-	var m memo
-	r, err := a.service.Load(ctx, id)
-	if err == nil && r.Card.Channel != "" {
-		if m.tag, err = a.service.Store.Get(ctx, store.Card(id), &m); err == nil {
-			return do(ctx, r, &m)
+	return a.withRequest(ctx, id, func(r *approval.Request) (err error) {
+		var m memo
+		if m.tag, err = a.service.Store.Get(ctx, store.Card(id), &m); err != nil {
+			return err
 		}
+		return do(ctx, r, &m)
+	})
+}
+
+// withRequest gives up on a request that will never be readable.
+func (a *App) withRequest(ctx context.Context, id string, do func(*approval.Request) error) error {
+	r, err := a.service.Load(ctx, id)
+	if err == nil {
+		err = do(r)
 	}
 	if !approval.Lost(err) {
 		return err
 	}
 	if !refusal.Is(err, refusal.NotFound) {
-		a.log.WithError(err).WithField("request_id", id).Error("cannot draw a card")
+		a.log.WithError(err).WithField("request_id", id).Error("cannot show a request in Slack")
 	}
 	return nil
 }

@@ -40,8 +40,10 @@ func (a *App) interact(payload []byte, ack func(any)) {
 			v.silence = slack.NewClearViewSubmissionResponse()
 		}
 	case in.Type == slack.InteractionTypeBlockActions && len(actions) == 1:
-		v, about, handle = a.byResponseURL(in.ResponseURL), actions[0].Value, clicks[actions[0].ActionID]
-		if in.Container.Type == "view" {
+		v, about, handle = a.byResponseURL(in.ResponseURL), cmp.Or(actions[0].Value, "{}"), clicks[actions[0].ActionID]
+		if in.View.Type == slack.VTHomeTab {
+			v = in.fromHome()
+		} else if in.Container.Type == "view" {
 			v = a.byDialog(in.View.ID)
 		}
 	default:
@@ -65,6 +67,10 @@ var (
 		actionView:     interaction.clickView,
 		actionPrevious: interaction.clickView,
 		actionNext:     interaction.clickView,
+		actionRevoke:   interaction.clickRevoke,
+		actionStatus:   interaction.filter,
+		actionAgent:    interaction.filter,
+		actionRisk:     interaction.filter,
 	}
 	submits = map[string]func(interaction, context.Context) (result, error){
 		actionApprove: interaction.approve,

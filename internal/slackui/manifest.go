@@ -7,11 +7,37 @@ import (
 	"text/template"
 )
 
-var manifest = template.Must(template.New("").Parse(`display_information:
+// scopes are those that the code uses, and what for.
+var scopes = [][2]string{
+	{"chat:write", "post and update cards, and send direct messages"},
+	{"commands", "/sayso"},
+	{"users:read", "refuse bots and outsiders, and notice who leaves"},
+	{"users:read.email", "name the signer in each signature"},
+	{"usergroups:read", "follow a user group"},
+	{"channels:history", "find a card again when Slack's reply was lost"},
+	{"groups:history", "the same, in private channels"},
+	{"channels:read", "find and check channels, in init and doctor"},
+	{"groups:read", "the same, for private channels"},
+	{"channels:join", "join the channel, in init"},
+}
+
+// Scopes returns the bot token's scopes.
+func Scopes() (names []string) {
+	for _, scope := range scopes {
+		names = append(names, scope[0])
+	}
+	return names
+}
+
+var manifest = template.Must(template.New("").Funcs(template.FuncMap{"scopes": func() [][2]string { return scopes }}).Parse(`display_information:
   name: Sayso
   description: Approve or deny what AI agents want to do, with signatures that anyone can verify.
   background_color: "#1d3b53"
 features:
+  app_home:
+    home_tab_enabled: true
+    messages_tab_enabled: true
+    messages_tab_read_only_enabled: true
   bot_user:
     display_name: sayso
     always_online: true
@@ -26,19 +52,19 @@ features:
 oauth_config:
   scopes:
     bot:
-      - chat:write # post and update cards
-      - commands # /sayso
-      - users:read # refuse bots and outsiders, and notice who leaves
-      - users:read.email # name the signer in each signature
-      - channels:history # find a card again when Slack's reply was lost
-      - groups:history # the same, in private channels
+{{- range scopes}}
+      - {{index . 0}} # {{index . 1}}
+{{- end}}
 settings:
   event_subscriptions:
 {{- if .}}
     request_url: {{printf "%s/slack/events" . | printf "%q"}}
 {{- end}}
     bot_events:
+      - app_home_opened
       - user_change
+      - subteam_members_changed
+      - subteam_updated
   interactivity:
     is_enabled: true
 {{- if .}}

@@ -31,6 +31,13 @@ func (a *App) State() string {
 	return "disconnected"
 }
 
+// Hears reports whether clicks can arrive, as far as this replica can tell.
+func (a *App) Hears() bool { return a.State() != "disconnected" }
+
+func appTokenRefused(code string) error {
+	return fmt.Errorf("slack refused SAYSO_SLACK_APP_TOKEN (%s); make an app-level token with the connections:write scope on the app's Basic Information page", code)
+}
+
 // Listen keeps a Socket Mode connection until ctx ends, and redials when Slack
 // has sent no ping for silence. It fails only if Slack refuses the token from
 // the start.
@@ -48,7 +55,7 @@ func (a *App) Listen(ctx context.Context, silence time.Duration) error {
 			failures, ever = 1, true
 		}
 		if code := refusedFor(err); code != "" && !ever {
-			return fmt.Errorf("slack refused SAYSO_SLACK_APP_TOKEN (%s); make an app-level token with the connections:write scope on the app's Basic Information page", code)
+			return appTokenRefused(code)
 		}
 		a.log.WithError(withoutURL(err)).Warn("no socket to Slack, so clicks cannot arrive; dialling again")
 		clock.Sleep(ctx, a.service.Clock, clock.Backoff(failures), nil)

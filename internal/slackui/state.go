@@ -22,13 +22,32 @@ func (c *card) drawState() {
 	if len(descriptions) > 0 {
 		c.blocks = append(c.blocks, rich(paragraph(bold("Rule: "), c.words(strings.Join(descriptions, "\n")))))
 	}
+	c.drawReviews()
 	if c.Status.Open() {
 		c.blocks = append(c.blocks, section(progress(c.Request)))
 		return
 	}
 	c.blocks = append(c.blocks, section(outcome(c.Request)))
-	c.drawReason(c.Resolution)
+	if c.Resolution.Mode != bundle.ModeReview { // whose reason is shown above
+		c.drawReason(c.Resolution)
+	}
 	c.drawOverride()
+}
+
+var reviewWords = map[string]string{approval.ReviewApprove: "would approve", approval.ReviewDeny: "denies", approval.ReviewHuman: "leaves it to people"}
+
+func (c *card) drawReviews() {
+	const most = 3
+	for _, review := range c.Reviews[:min(len(c.Reviews), most)] {
+		spans := []span{plain("🔎 "), bold("Automatic review "), plain(reviewWords[review.Decision])}
+		if c.Original != nil {
+			spans = append(spans, italic(" (before the edit)"))
+		}
+		if reason := strings.TrimSpace(review.Reason); reason != "" {
+			spans = append(spans, plain(": "+clipped(strings.Join(strings.Fields(reason), " "), int(c.room)/2)))
+		}
+		c.blocks = append(c.blocks, rich(paragraph(spans...)))
+	}
 }
 
 func (c *card) drawReason(of *approval.Resolution) {
@@ -50,6 +69,8 @@ func resolver(of *approval.Resolution, decided bool) string {
 	switch by := of.ResolvedBy; {
 	case of.Mode == bundle.ModeOverride:
 		return " by an override from " + mentions(by)
+	case of.Mode == bundle.ModeReview:
+		return " by the automatic reviewer"
 	case len(by) > 0 && ident.IsUser(by[0]):
 		return " by " + mentions(by)
 	case decided:
@@ -66,6 +87,11 @@ func (c *card) words(text string) span {
 // progress has a line for each quorum that no other one implies.
 func progress(r *approval.Request) string {
 	const mostLines = 5
+	if r.Status == approval.Queued {
+		return "Waiting for the automatic reviewer"
+	} else if len(r.Quorums) == 0 {
+		return "Allowed by policy, once the pause ends"
+	}
 	var lines []string
 	for i, q := range r.Quorums {
 		if implied(r.Quorums, i) {
@@ -95,18 +121,22 @@ func progress(r *approval.Request) string {
 // implied reports whether another quorum asks at least as much of the same groups.
 func implied(quorums []approval.Quorum, i int) bool {
 	for j, other := range quorums {
-		if slices.Equal(other.Groups, quorums[i].Groups) && (other.Need > quorums[i].Need || other.Need == quorums[i].Need && j < i) {
+		if slices.Equal(other.Admitted(), quorums[i].Admitted()) && (other.Need > quorums[i].Need || other.Need == quorums[i].Need && j < i) {
 			return true
 		}
 	}
 	return false
 }
 
-// outcome says who ended a request and when. It never says that the call ran:
-// all we can know is that the agent took the approval.
+// ending says who ended a request, and when.
+func ending(r *approval.Request) string {
+	decided := r.Status == approval.Approved || r.Status == approval.Denied
+	return "*" + headings[r.Status].title + "*" + resolver(r.Resolution, decided) + " · " + moment(r.Resolution.ResolvedAt)
+}
+
+// outcome never says that the call ran: all we can know is that the agent took the approval.
 func outcome(r *approval.Request) string {
-	text := "*" + headings[r.Status].title + "*" + resolver(r.Resolution, r.Status == approval.Approved || r.Status == approval.Denied)
-	text += " · " + moment(r.Resolution.ResolvedAt)
+	text := ending(r)
 	switch {
 	case r.Status != approval.Approved:
 		return text

@@ -61,6 +61,10 @@ func (t *Tx) PutFor(key Key, value any, keep time.Duration) Tag {
 		t.err = err
 		return ""
 	}
+	return t.write(key, sealed, keep)
+}
+
+func (t *Tx) write(key Key, sealed []byte, keep time.Duration) Tag {
 	tag := Tag(sealed[:keystore.HeaderSize])
 	t.writes = append(t.writes, step{"put", string(key), sealed, keep.Milliseconds(), ""})
 	for i, check := range t.checks {
@@ -91,6 +95,11 @@ func (t *Tx) Log(entry any) {
 	t.logs = append(t.logs, step{"log", logKey, sealed, "", ""})
 }
 
+// TrimLog removes the entries up to a number.
+func (t *Tx) TrimLog(through int64) {
+	t.writes = append(t.writes, step{"trim", logKey, entryID(through + 1), "", ""})
+}
+
 // Wake tells the watchers of subject, on every replica, to read again.
 func (t *Tx) Wake(subject string) { t.wake = append(t.wake, subject) }
 
@@ -118,6 +127,7 @@ for i = 2, #KEYS do
     redis.call('XADD', key, string.format('%d-0', redis.call('INCR', KEYS[1])), 'entry', a)
   elseif verb == 'put' and b == '0' then redis.call('SET', key, a)
   elseif verb == 'put' then redis.call('SET', key, a, 'PX', b)
+  elseif verb == 'trim' then redis.call('XTRIM', key, 'MINID', a)
   elseif verb == 'delete' then redis.call('DEL', key)
   elseif verb == 'add' then redis.call('ZADD', key, '0', a)
   elseif verb == 'remove' then redis.call('ZREM', key, a)

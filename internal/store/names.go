@@ -17,6 +17,10 @@ const (
 	Roster Key = "roster"
 	// Policy holds what was last reported of the policy file.
 	Policy Key = "policy"
+	// Viewers holds who is using the Home tab.
+	Viewers Key = "viewers"
+	// Trimmed holds the number of the last log entry that retention removed.
+	Trimmed Key = "trimmed"
 )
 
 // Cursors is the key of how far a runner has worked through the log.
@@ -42,6 +46,8 @@ const (
 	Open Index = "index:open"
 	// Timers has "<stamp>:<request ID>" for a request's next deadline.
 	Timers Index = "index:timers"
+	// Ended has "<stamp>:<request ID>" for when each final request ended.
+	Ended Index = "index:ended"
 	// Denied has "<agent ID>:<stamp>:<request ID>" for every denial.
 	Denied Index = "index:denied"
 	// Matched has a keyed name for each rule that has matched a call.

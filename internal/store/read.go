@@ -81,6 +81,22 @@ func (s *Store) First(ctx context.Context, span Span, limit int) ([]string, erro
 	return s.members(ctx, s.client.ZRangeByLex, span, limit)
 }
 
+// Scan visits each member of a span in order, until visit fails.
+func (s *Store) Scan(ctx context.Context, span Span, visit func(member string) error) error {
+	const batch = 100
+	for {
+		members, err := s.First(ctx, span, batch)
+		for _, member := range members {
+			if err == nil {
+				err, span.From = visit(member), member+" "
+			}
+		}
+		if err != nil || len(members) < batch {
+			return err
+		}
+	}
+}
+
 // Last returns up to limit members from the end of a span, last first.
 func (s *Store) Last(ctx context.Context, span Span, limit int) ([]string, error) {
 	return s.members(ctx, s.client.ZRevRangeByLex, span, limit)

@@ -6,6 +6,7 @@
 //	keyring          string  the data key and service key, wrapped by the master key
 //	identity         string  an HMAC under the data key, which every commit checks
 //	roster, policy   string  sealed CBOR
+//	viewers, trimmed string  sealed CBOR
 //	cursors:<name>   string  sealed CBOR
 //	request:<id>     string  sealed CBOR
 //	card:<id>        string  sealed CBOR
@@ -75,30 +76,6 @@ func Connect(ctx context.Context, url, namespace string, master keystore.MasterK
 	}
 	s.subscribe()
 	return s, nil
-}
-
-// KEYS: the keyring, then keys that a namespace in use has. ARGV: a new keyring.
-// Returns the stored keyring, the new one if the namespace was empty, or nil if
-// only the keyring is missing. A repeat returns the same.
-var keyringScript = redis.NewScript(`
-local stored = redis.call('GET', KEYS[1])
-if stored then return stored end
-if redis.call('EXISTS', unpack(KEYS, 2)) > 0 then return false end
-redis.call('SET', KEYS[1], ARGV[1])
-return ARGV[1]`)
-
-func (s *Store) keyring(ctx context.Context, master keystore.MasterKeys) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, 3*callTimeout) // the first call also finds the master or shard
-	defer cancel()
-	var keys []string
-	for _, name := range []string{keyringKey, string(Roster), string(All), logKey, counterKey} {
-		keys = append(keys, s.full(name))
-	}
-	keyring, err := keyringScript.Run(ctx, s.client, keys, master.NewKeyring(s.namespace)).Text()
-	if errors.Is(err, redis.Nil) {
-		return nil, ErrNoKeyring
-	}
-	return []byte(keyring), unavailable(err)
 }
 
 // Keys returns the namespace's keystore.

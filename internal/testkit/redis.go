@@ -2,6 +2,7 @@ package testkit
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"net"
 	"net/url"
@@ -27,22 +28,55 @@ func Redis(t testing.TB) string {
 		t.Cleanup(stop)
 		return address
 	}
+	return StartRedis(t, t.TempDir()).URL
+}
+
+// RedisServer is a real redis-server on loopback.
+type RedisServer struct {
+	URL, Address, Port string
+	t                  testing.TB
+	flags              []string
+	process            *exec.Cmd
+}
+
+// StartRedis starts one that keeps any files in a folder. Without redis-server the test is skipped.
+func StartRedis(t testing.TB, folder string, flags ...string) *RedisServer {
+	t.Helper()
+	if _, err := exec.LookPath("redis-server"); err != nil {
+		require.Empty(t, os.Getenv("CI"), "CI must test on a real redis-server")
+		t.Skip("redis-server is not on PATH")
+	}
 	for range 5 { // another process may take the port first
-		address := FreeAddress(t)
-		_, port, _ := net.SplitHostPort(address)
-		server := exec.CommandContext(lifetime(t), "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", t.TempDir())
-		output, err := server.StdoutPipe()
-		require.NoError(t, err)
-		require.NoError(t, server.Start())
-		t.Cleanup(func() { _ = server.Process.Kill(); _ = server.Wait() })
-		for lines := bufio.NewScanner(output); lines.Scan(); {
-			if strings.Contains(lines.Text(), "Ready to accept") {
-				return "redis://" + address
-			}
+		s := &RedisServer{t: t, Address: FreeAddress(t)}
+		_, s.Port, _ = net.SplitHostPort(s.Address)
+		s.URL, s.flags = "redis://"+s.Address, append([]string{"--bind", "127.0.0.1", "--port", s.Port, "--save", "", "--dir", folder}, flags...)
+		if t.Cleanup(s.Kill); s.Start() {
+			return s
 		}
 	}
 	t.Fatal("redis-server does not start")
-	return ""
+	return nil
+}
+
+// Start runs the server again after Kill, and reports whether it is ready.
+func (s *RedisServer) Start() bool {
+	s.process = exec.CommandContext(context.WithoutCancel(s.t.Context()), "redis-server", s.flags...)
+	output, err := s.process.StdoutPipe()
+	require.NoError(s.t, err)
+	require.NoError(s.t, s.process.Start())
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		if strings.Contains(lines.Text(), "Ready to accept") {
+			go io.Copy(io.Discard, output) //nolint:errcheck // or its log would fill the pipe
+			return true
+		}
+	}
+	return false
+}
+
+// Kill ends the server with SIGKILL.
+func (s *RedisServer) Kill() {
+	_ = s.process.Process.Kill() // it may have ended already
+	_ = s.process.Wait()
 }
 
 func listen(t testing.TB) net.Listener {

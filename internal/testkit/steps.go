@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -38,6 +39,9 @@ func (w *World) Await(what string, ready func(slacksim.State) bool) slacksim.Sta
 		}
 		for _, v := range state.Dialogs {
 			w.T.Logf("dialog of %s:\n%.1500s", v.User, v.Shown)
+		}
+		for _, v := range state.Homes {
+			w.T.Logf("Home of %s:\n%.1500s", v.User, v.Shown)
 		}
 		w.T.Fatalf("gave up waiting for %s", what)
 	}
@@ -72,6 +76,21 @@ func (w *World) Dialog(user string, texts ...string) slacksim.View {
 		v, open := s.Dialogs[user]
 		return open && v.Shows(texts...)
 	}).Dialogs[user]
+}
+
+// Home waits for a user's Home tab to be as wanted.
+func (w *World) Home(user string, texts ...string) slacksim.View {
+	w.T.Helper()
+	return w.Await(fmt.Sprintf("the Home tab of %s with %q", user, texts), func(s slacksim.State) bool {
+		v, published := s.Homes[user]
+		return published && v.Shows(texts...)
+	}).Homes[user]
+}
+
+// Eventually waits for something that no event announces.
+func (w *World) Eventually(what string, holds func() bool) {
+	w.T.Helper()
+	require.Eventually(w.T, holds, Patience, 20*time.Millisecond, what)
 }
 
 // Click presses a button on a message.

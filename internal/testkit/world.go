@@ -64,6 +64,8 @@ type Options struct {
 	HTTP bool
 	// Policy is the text of the policy file; with "" there is none.
 	Policy string
+	// Redis is the URL of a server that the test has started; with "" the world starts one.
+	Redis string
 	// Configure changes each replica's settings.
 	Configure func(*server.Config)
 }
@@ -108,7 +110,10 @@ func lifetime(t testing.TB) context.Context {
 // Empty returns a world with no replica yet.
 func Empty(t testing.TB, o Options) *World {
 	t.Helper()
-	w := &World{T: t, Clock: new(Clock), Redis: Redis(t), MasterKey: keystore.GenerateMasterKey(), options: o, seen: map[string]bool{}}
+	w := &World{T: t, Clock: new(Clock), Redis: o.Redis, MasterKey: keystore.GenerateMasterKey(), options: o, seen: map[string]bool{}}
+	if w.Redis == "" {
+		w.Redis = Redis(t)
+	}
 	w.Link, w.logs.written = NewLink(t, w.Redis), make(chan struct{}, 1)
 	if o.Policy != "" {
 		w.PolicyPath = filepath.Join(t.TempDir(), "policy.yaml")
@@ -118,6 +123,7 @@ func Empty(t testing.TB, o Options) *World {
 	w.Slack, err = slacksim.Start(w.Clock, users, Channel, OtherChannel)
 	require.NoError(t, err)
 	w.Slack.Witness = witness(t)
+	w.Slack.Grant(slackui.Scopes()...)
 	t.Cleanup(func() {
 		w.Slack.Close()
 		assert.Empty(t, w.Slack.State().Rejected, "Slack would have refused these")

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"unicode/utf8"
 
@@ -23,6 +24,11 @@ func Read(path string) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, nil
+}
+
+// NewReader follows a byte-order mark, for a file too large to hold.
+func NewReader(from io.Reader) io.Reader {
+	return transform.NewReader(from, unicode.BOMOverride(encoding.Nop.NewDecoder()))
 }
 
 // Decode returns UTF-8 with no byte-order mark and with Unix line ends. It

@@ -97,7 +97,8 @@ func (c *Client) withdraw(ctx context.Context, ask Ask, r *Request) {
 }
 
 // Claim is the second half of [Client.Approve]: it verifies that r approves ask,
-// or people's edit of it, and consumes the approval.
+// or people's edit of it, and consumes the approval. Claiming a result of Claim
+// grants no second use: it checks that the first still stands.
 func (c *Client) Claim(ctx context.Context, ask Ask, r *Request) (*Request, error) {
 	mode, edited, err := c.verify(ask, r)
 	if errors.Is(err, bundle.ErrExpired) {
@@ -105,7 +106,7 @@ func (c *Client) Claim(ctx context.Context, ask Ask, r *Request) (*Request, erro
 	} else if err != nil {
 		return nil, fmt.Errorf("%w: %w; check SAYSO_SERVICE_KEY", ErrUnverified, err)
 	}
-	me := rand.Text()
+	me := cmp.Or(r.consumer, rand.Text())
 	spent, err := c.persist(ctx, time.Until(r.ValidUntil), func() (*Request, error) { return c.Consume(ctx, r.ID, ask.Tool, r.Args, me) })
 	if err != nil {
 		return nil, err
@@ -116,7 +117,7 @@ func (c *Client) Claim(ctx context.Context, ask Ask, r *Request) (*Request, erro
 	// What a caller acts on is what was verified, whatever the last reply says.
 	claimed, resolution := *r, *r.Resolution
 	claimed.Tool, claimed.ConsumedAt, claimed.Resolution, resolution.Mode = ask.Tool, spent.ConsumedAt, &resolution, mode
-	if claimed.OriginalArgs = nil; edited {
+	if claimed.consumer, claimed.OriginalArgs = me, nil; edited {
 		claimed.OriginalArgs = bundle.Args{}
 		maps.Copy(claimed.OriginalArgs, ask.Args)
 	}
@@ -160,6 +161,9 @@ func (c *Client) persist(ctx context.Context, least time.Duration, call func() (
 			return r, nil
 		}
 		if ctx.Err() == nil {
+			if _, unreachable := errors.AsType[*url.Error](err); unreachable {
+				err = fmt.Errorf("%w; check that the server is running at SAYSO_URL", err)
+			}
 			cause = err
 			pause, passing := retryAfter(err, min(clock.Backoff(failures), 2*time.Second))
 			if !passing || time.Now().Add(pause).After(giveUp) {
@@ -168,7 +172,7 @@ func (c *Client) persist(ctx context.Context, least time.Duration, call func() (
 			clock.Sleep(ctx, clock.System{}, pause, nil)
 		}
 		if ctx.Err() != nil {
-			return nil, errors.Join(ctx.Err(), cause)
+			return nil, errors.Join(fmt.Errorf("gave up waiting: %w", ctx.Err()), cause)
 		}
 	}
 }

@@ -72,6 +72,8 @@ type Request struct {
 	RequestHash  string      `json:"request_hash"`
 	Quorums      []Quorum    `json:"quorums"`
 	Delivery     string      `json:"delivery,omitempty"`
+	Reviews      []Review    `json:"reviews,omitempty"`
+	LatestReview *Review     `json:"latest_review,omitempty"`
 
 	CreatedAt time.Time `json:"created_at"`
 	// ExpiresAt is the deadline to answer, and ValidUntil the approval's expiry.
@@ -81,6 +83,8 @@ type Request struct {
 
 	Resolution *Resolution    `json:"resolution,omitempty"`
 	Bundle     *bundle.Bundle `json:"bundle,omitempty"`
+
+	consumer string
 }
 
 // Open reports whether the request has yet to end.
@@ -106,6 +110,14 @@ type Quorum struct {
 	Groups []string `json:"groups"`
 	Need   int      `json:"need"`
 	Got    int      `json:"got"`
+}
+
+// Review is an automatic reviewer's answer: approve, deny or human.
+type Review struct {
+	Reviewer string    `json:"reviewer"`
+	Decision string    `json:"decision"`
+	Reason   string    `json:"reason,omitempty"`
+	At       time.Time `json:"at"`
 }
 
 // Resolution says how a request ended.

@@ -64,6 +64,7 @@ export function draw(block, host) {
     case "user": return make("span.mention", "@" + host.name(block.user_id));
     case "link": return make("span.link", block.text ?? block.url);
     case "button": return Object.assign(make("button." + (block.style ?? "plain"), block.text.text), { type: "button", onclick: () => host.click(block.text.text) });
+    case "static_select": return Object.assign(menu(block), { onchange: (/** @type {any} */ event) => host.click(event.target.value) });
     case "input": return input(block, host);
     default: return make(block.style?.code ? "code" : block.style?.bold ? "b" : block.style?.italic ? "i" : "span", block.text);
   }
@@ -82,8 +83,7 @@ function input({ element, label, hint, optional, block_id }, host) {
       name, ariaLabel: name, value: element.initial_value ?? "", required: !optional, maxLength: element.max_length ?? 3000, placeholder: element.placeholder?.text ?? "",
     });
   } else if (element.type === "static_select") {
-    control = make("select", ...element.options.map((/** @type {Block} */ o) => new Option(o.text.text)));
-    Object.assign(control, { name, ariaLabel: name, value: element.initial_option?.text.text });
+    control = Object.assign(menu(element), { name, ariaLabel: name });
   } else {
     control = make("div", ...element.options.map((/** @type {Block} */ o) => make("label.choice",
       Object.assign(make("input"), { type: "radio", name, value: o.text.text, checked: o.value === element.initial_option?.value }),
@@ -91,4 +91,10 @@ function input({ element, label, hint, optional, block_id }, host) {
   }
   return make("div.block.field", make("div", make("b", name), optional ? make("small", " (optional)") : ""), control,
     make("small", hint?.text ?? ""), make("small.error", host.errors?.[block_id] ?? ""));
+}
+
+/** @param {Block} element */
+function menu({ options, initial_option, action_id }) {
+  const select = make("select", ...options.map((/** @type {Block} */ o) => new Option(o.text.text)));
+  return Object.assign(select, { ariaLabel: action_id, value: initial_option?.text.text });
 }

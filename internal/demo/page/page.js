@@ -7,6 +7,7 @@ import { draw, make } from "./blocks.js";
 const byID = (id) => document.getElementById(id);
 
 let user = "U0ALICE";
+let atHome = false;
 let polling = new AbortController();
 /** @type {{ID: string, Name: string}[]} */
 let users = [];
@@ -45,7 +46,7 @@ function message(m) {
   /** @type {Block[]} */
   const blocks = m.Blocks ?? [{ type: "section", text: { type: "mrkdwn", text: m.Text } }];
   return make(m.To ? "article.private" : "article", make("div.avatar", "S"), make("div.body",
-    make("div.sender", make("b", "Sayso"), make("small.tag", "APP"), make("small", m.To ? "Only visible to you" : m.ThreadTS ? "In a thread" : "")),
+    make("div.sender", make("b", "Sayso"), make("small.tag", "APP"), make("small", m.Channel[0] === "D" ? "Direct message" : m.To ? "Only visible to you" : m.ThreadTS ? "In a thread" : "")),
     ...blocks.map((block) => draw(block, host))));
 }
 
@@ -65,16 +66,29 @@ function dialog(view) {
   return form;
 }
 
+/** @param {() => void} change to who looks, or where */
+function look(change) {
+  change();
+  polling.abort();
+  if (atHome) act({ do: "open-home" });
+}
+
 /** @param {Block} state */
 function render(state) {
   users = state.users;
   sync(byID("users"), users.map((u) => ({ ...u, current: u.ID === user })), (u) => Object.assign(make("button", u.Name), {
     ariaPressed: String(u.current),
-    onclick: () => { user = u.ID; polling.abort(); },
+    onclick: () => look(() => { user = u.ID; }),
   }));
   sync(byID("samples"), /** @type {Block[]} */ (state.samples), (s, sample) => Object.assign(make("button", s.Name), { onclick: () => act({ do: "sample", sample }) }));
   if (byID("curl").textContent !== state.curl) byID("curl").textContent = state.curl;
   sync(byID("messages"), state.messages ?? [], message);
+  sync(byID("tabs"), ["# approvals", "Home"].map((title, i) => ({ title, current: atHome === (i === 1) })), (tab, i) =>
+    Object.assign(make("button", tab.title), { ariaPressed: String(tab.current), onclick: () => look(() => { atHome = i === 1; }) }));
+  byID("scroller").hidden = atHome;
+  byID("home").hidden = !atHome;
+  sync(byID("home"), /** @type {Block[]} */ (state.home?.Blocks ?? []), (block, i) =>
+    make("div", draw(block, { name, click: (label) => act({ do: "click-home", block: i, label }) })));
   sync(byID("dialog"), state.dialog ? [state.dialog] : [], dialog);
   if (state.dialog) byID("dialog").showModal();
   else byID("dialog").close();

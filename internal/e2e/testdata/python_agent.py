@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 import sys
 
 import sayso
@@ -31,7 +32,16 @@ async def gives_up():
     await task
 
 
+def times_out():
+    def alarm(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, alarm)
+    Bank().transfer(1)
+
+
 scenes = {
+    "times-out": times_out,
     "plain": lambda: Bank().transfer(500.0),
     "async": lambda: asyncio.run(notify("zoë")),
     "gives-up": lambda: asyncio.run(gives_up()),
@@ -41,5 +51,5 @@ scenes = {
 }
 try:
     scenes[sys.argv[1]]()
-except (sayso.SaysoError, TypeError, KeyboardInterrupt, asyncio.CancelledError) as no:
+except (sayso.SaysoError, TypeError, TimeoutError, KeyboardInterrupt, asyncio.CancelledError) as no:
     print(f"{type(no).__name__}: {no}")

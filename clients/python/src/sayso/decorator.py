@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import json
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, overload
 
@@ -56,5 +57,8 @@ class _Call:
     def run(self, function: Callable[..., Any], approved: JSON) -> Any:
         if unknown := sorted(approved.keys() - self.asked.keys()):
             raise SaysoError(f"an approver added {', '.join(unknown)}, which {function.__name__} does not take; it did not run")
-        self._bound.arguments.update(approved)
+        for name, value in approved.items():
+            # The caller's own object stays, such as an enum or a list to fill, while it still says what was approved.
+            if json.dumps(self.asked[name], sort_keys=True) != json.dumps(value, sort_keys=True):
+                self._bound.arguments[name] = value
         return function(*self._bound.args, **self._bound.kwargs)

@@ -11,8 +11,9 @@ import urllib.error
 import urllib.parse
 import urllib.request
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -119,22 +120,34 @@ class Exchange:
                 self._server.send(self.path + "/cancel", {}, _WITHDRAW_WITHIN)
 
     def run(self, steps: Callable[["Exchange"], T]) -> T:
+        """Wait in a thread, so that whatever a signal handler raises here is not taken for a network fault."""
+        work = _in_thread(partial(steps, self))
         try:
-            return steps(self)
-        except (SaysoError, TypeError, ValueError):
-            raise
-        except BaseException:  # an interrupt, or a signal handler's own exception
+            work.exception()
+        except BaseException:
             self.abandon()
             raise
+        return work.result()
 
     async def run_async(self, steps: Callable[["Exchange"], T]) -> T:
-        # Threads of its own: long waits would fill the loop's small pool.
-        loop, threads = asyncio.get_running_loop(), ThreadPoolExecutor(2)
         try:
-            return await loop.run_in_executor(threads, steps, self)
+            return await asyncio.wrap_future(_in_thread(partial(steps, self)))
         except asyncio.CancelledError:
             self._abandoned.set()
-            await asyncio.shield(loop.run_in_executor(threads, self.abandon))
+            await asyncio.wrap_future(_in_thread(self.abandon))
             raise
-        finally:
-            threads.shutdown(wait=False)
+
+
+def _in_thread(work: Callable[[], T]) -> Future[T]:
+    """Use a thread of its own: long waits would fill a pool, and hold up the process's exit."""
+    future: Future[T] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as fault:  # noqa: BLE001 - it is the waiter's to handle
+            future.set_exception(fault)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

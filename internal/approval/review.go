@@ -1,0 +1,82 @@
+package approval
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"sayso.example/sayso/internal/audit"
+	"sayso.example/sayso/internal/policy"
+	"sayso.example/sayso/pkg/bundle"
+)
+
+// What a reviewer can decide.
+const (
+	ReviewApprove = "approve"
+	ReviewDeny    = "deny"
+	ReviewHuman   = "human"
+)
+
+// reviewSlack lets a reviewer's own time-out be recorded before the sweep's.
+const reviewSlack = time.Second
+
+// Review is one reviewer's answer. The JSON names are the API's.
+type Review struct {
+	// URL may hold a secret, so Reviewer is only its host.
+	URL      string    `json:"-" cbor:"url"`
+	Reviewer string    `json:"reviewer"`
+	Decision string    `json:"decision"`
+	Reason   string    `json:"reason,omitempty"`
+	At       time.Time `json:"at"`
+}
+
+// Reviewed takes the answers of all of a queued request's reviewers.
+func (s *Service) Reviewed(ctx context.Context, id string, reviews []Review) error {
+	_, err := s.apply(ctx, id, nil, func(t *transition) error { return t.reviewed(reviews) })
+	return err
+}
+
+// reviewDeadline is when a request goes to people, whatever became of the calls.
+func (r *Request) reviewDeadline() time.Time {
+	var longest time.Duration
+	for _, reviewer := range r.Reviewers {
+		longest = max(longest, reviewer.Timeout)
+	}
+	return r.CreatedAt.Add(longest + reviewSlack)
+}
+
+// Unanswered is the review of a reviewer that failed.
+func Unanswered(reviewer policy.Reviewer, why string) Review {
+	return Review{URL: reviewer.URL, Reviewer: reviewer.Host(), Decision: ReviewHuman, Reason: why}
+}
+
+func (t *transition) reviewed(reviews []Review) error {
+	if t.Status != Queued {
+		return nil
+	}
+	for _, review := range reviews {
+		review.At = t.now
+		t.Reviews = append(t.Reviews, review)
+		entry := t.record(audit.Reviewed, audit.Server, review.Reason)
+		entry.Subject, entry.Decision = review.Reviewer, review.Decision
+	}
+	if i := slices.IndexFunc(reviews, func(r Review) bool { return r.Decision == ReviewDeny }); i >= 0 {
+		t.end(Denied, bundle.ModeReview, audit.Server, reviews[i].Reason)
+		return nil
+	}
+	t.Status = AwaitingHuman
+	return t.reconsider()
+}
+
+// reviewerApproves reports whether the reviews answer for people, under a decision.
+func (r *Request) reviewerApproves(decision policy.Decision) bool {
+	unconvinced := func(reviewer policy.Reviewer) bool {
+		return !slices.ContainsFunc(r.Reviews, func(review Review) bool { return review.URL == reviewer.URL && review.Decision == ReviewApprove })
+	}
+	// A quorum that the decision does not demand is the agent's own, or an earlier policy's.
+	foreign := func(q Quorum) bool {
+		return !slices.ContainsFunc(decision.Quorums, q.sameAs)
+	}
+	return decision.ReviewMayApprove && r.Original == nil && !r.Foreign() && r.MinApprovals == 0 &&
+		!slices.ContainsFunc(decision.Reviewers, unconvinced) && !slices.ContainsFunc(r.Quorums, foreign)
+}

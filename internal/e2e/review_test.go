@@ -1,0 +1,126 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"sayso.example/sayso/internal/testkit"
+	"sayso.example/sayso/pkg/bundle"
+	"sayso.example/sayso/pkg/client"
+)
+
+// reviewer returns a rule's review key, for one that answers what each call's "say" argument says.
+func reviewer(t *testing.T, more string) string {
+	url, _ := endpoint(t, func(w http.ResponseWriter, r *http.Request, body string) bool {
+		assert.NotContains(t, body, "resume_token")
+		switch say := decode[client.Ask](t, body).Args["say"].(string); say {
+		case "hang":
+			<-r.Context().Done()
+		case "fail":
+			w.WriteHeader(http.StatusInternalServerError)
+		default:
+			_, _ = io.WriteString(w, say)
+		}
+		return false
+	})
+	return fmt.Sprintf("review: {url: %q, secret_env: TEST_HOOK_SECRET, %s}", url, more)
+}
+
+func reviewed(tool, say string) client.Ask {
+	return client.Ask{Tool: tool, Args: bundle.Args{"say": say}, ResumeToken: "mine"}
+}
+
+const yes = `{"decision": "approve", "reason": "looks routine"}`
+
+func TestAReviewerApprovesOrDeniesWithNoCard(t *testing.T) {
+	w := start(t, options{Policy: "rules: [{" + reviewer(t, "may_approve: true") + "}]", Replicas: 2})
+	r := w.Ask(reviewed("t", yes))
+	assert.Equal(t, client.StatusQueued, r.Status)
+	r = w.Ended(r, approved)
+	assert.Equal(t, []any{"review", "approve", 0}, []any{r.Resolution.Mode, r.LatestReview.Decision, len(r.Bundle.Approvals)})
+	_, err := bundle.Verifier{ServiceKey: w.ServiceKey(), Modes: []string{"review"}}.Verify(r.Bundle, callOf(r.Ask))
+	require.NoError(t, err)
+	assert.Empty(t, w.Consume(r))
+	w.CheckForSecrets(encode(t, r))
+
+	no := w.Ended(w.Ask(reviewed("t", `{"decision": "deny", "reason": "too risky"}`)), denied)
+	assert.Equal(t, []string{"review", "too risky"}, []string{no.Resolution.Mode, no.Resolution.Reason})
+	assert.Empty(t, append(w.Cards(r), w.Cards(no)...))
+
+	unused := w.Ended(w.Ask(reviewed("t", yes)), approved)
+	w.Command(admin, "pause")
+	held := w.Ask(reviewed("t", yes))
+	w.Card(held, "would approve")
+	w.Command(admin, "resume")
+	w.Card(held, "Approved by the automatic reviewer")
+	w.SetPolicy("rules: [{}]")
+	assert.Equal(t, "410 revoked", w.Consume(unused))
+}
+
+func TestWhateverElseAReviewerDoesLeavesItToPeople(t *testing.T) {
+	w := start(t, options{Policy: "rules: [{" + reviewer(t, "may_approve: true, timeout: 1m") + "}, {tool: stricter}]"})
+	hung := w.Ask(reviewed("t", "hang"))
+	for say, shown := range map[string]string{
+		`{"decision": "human", "reason": "<!channel> unsure"}`: "leaves it to people: <!channel> unsure", "fail": "the reviewer failed",
+		"": "answer is not", "approve": "answer is not", `{"decision": "APPROVE"}`: "answer is not", `{"decision": true}`: "answer is not",
+		`{"decision": "deny", "decision": "approve"}`: "answer is not",
+	} {
+		r := w.Ask(reviewed("t", say))
+		assert.NotContains(t, w.Card(r, shown).Markup(), "<!channel>")
+		assert.Equal(t, "human", w.Waiting(r, 0).LatestReview.Decision)
+	}
+	people, foreign := reviewed("t", yes), reviewed("t", yes)
+	people.MinApprovals, foreign.WarrantID = 1, "tnu_wrt_1"
+	for _, ask := range []client.Ask{reviewed("stricter", yes), people, foreign} {
+		w.Card(w.Ask(ask), "Approval needed", "would approve: looks routine")
+	}
+
+	assert.NotContains(t, w.Command(alice, "show "+hung.ID, "In review").Buttons(), "Approve once")
+	w.Clock.Advance(61 * time.Second)
+	w.Card(hung, "did not answer in time")
+	w.Approve(hung, alice)
+	w.Ended(hung, approved)
+}
+
+func TestRemindersAndEscalationReachThoseWhoCanStillVote(t *testing.T) {
+	w := start(t, options{Policy: "rules: [{threshold: 2, remind_after: 2m, escalate: {after: 5m, approvers: managers}}]"})
+	w.Command(admin, "approvers add @dave managers")
+	r := w.Ask(client.Ask{Tool: "deploy", Args: bundle.Args{"note": "only on the card"}, RequestedBy: carol})
+	w.Approve(r, alice, dave)
+	w.Told(dave, "not an approver")
+
+	w.Clock.Advance(2 * time.Minute)
+	assert.NotContains(t, w.Told(bob, "Still waiting", "1 of 2", "Open the card").Shown, "only on the card")
+	assert.Equal(t, w.Card(r).TS, w.Told("", "Still waiting").ThreadTS)
+	w.Clock.Advance(3 * time.Minute)
+	w.Told(dave, "Escalated", "waiting for default or managers")
+	assert.Equal(t, 2, w.Waiting(r, 1).Quorums[0].Need)
+	w.Approve(r, dave)
+	w.Told(carol, "asked to run deploy", "Approved by @alice, @dave")
+
+	direct := map[string]int{}
+	for _, m := range w.Slack.State().Messages {
+		if m.Channel[0] == 'D' {
+			direct[m.To]++
+		}
+	}
+	assert.Equal(t, map[string]int{bob: 1, carol: 1, dave: 1}, direct)
+	w.SetPolicy("rules: [{threshold: 2}]")
+	assert.Equal(t, "410 revoked", w.Consume(r))
+}
+
+func TestOnlyAPersonOfTheWorkspaceHearsAnOutcome(t *testing.T) {
+	w := start(t, options{})
+	for _, user := range []string{testkit.Outsider, "U0NOBODY", dave} {
+		w.Deny(w.Ask(client.Ask{Tool: "t", RequestedBy: user}), alice, "not today")
+	}
+	w.Told(dave, "Denied by @alice", "not today")
+	_, told := w.Slack.State().Find(testkit.Outsider)
+	assert.False(t, told)
+}
