@@ -1,10 +1,12 @@
 # build, demo and test need only Go. The other targets put their tools in .tools.
 TOOLS := $(CURDIR)/.tools
 TESTFLAGS ?=
+SEED ?= 1
+FUZZTIME ?= 30s
 
 PREFIX ?= /usr/local
 
-.PHONY: build install demo test test-all test-external test-frameworks lint
+.PHONY: build install demo test test-all test-external test-frameworks chaos bench fuzz lint
 
 build:
 	go build -o bin/sayso ./cmd/bot
@@ -31,8 +33,19 @@ test-external: $(TOOLS)/python/ready $(TOOLS)/node/ready
 test-frameworks: $(TOOLS)/frameworks/ready
 	go test -count=1 -tags external -run '^TestFrameworks' -v ./internal/e2e
 
+chaos:
+	go test -count=1 -timeout 40m -v -run '^TestChaos' ./internal/trial -requests 10000 -kills 100 -seed $(SEED)
+
+bench:
+	go test -count=1 -timeout 20m -tags bench -v -run '^TestSpeed' ./internal/trial
+
+# Go fuzzes one target at a time.
+fuzz:
+	@set -e; grep -rEo '^func Fuzz\w+' --include '*_test.go' internal pkg | while IFS=: read -r file name; do \
+		go test -run '^$$' -fuzz "^$${name#func }$$" -fuzztime $(FUZZTIME) "./$${file%/*}"; done
+
 lint: $(TOOLS)/golangci-lint $(TOOLS)/python/ready $(TOOLS)/node/ready
-	go vet -tags external ./...
+	go vet -tags external,bench ./...
 	$(TOOLS)/golangci-lint run
 	$(TOOLS)/python/bin/ruff check --no-cache .
 	cd clients/python && $(TOOLS)/python/bin/mypy --cache-dir $(TOOLS)/mypy

@@ -32,14 +32,6 @@ func TestTranscripts(t *testing.T) {
 // raceOptions spare each process the second that the race detector waits at exit.
 const raceOptions = "atexit_sleep_ms=0"
 
-// settingsOf returns the environment of a server in a world.
-func settingsOf(w *testkit.World) []string {
-	return []string{
-		"SAYSO_LISTEN=127.0.0.1:0", "SAYSO_REDIS_URL=" + w.Redis, "SAYSO_MASTER_KEY=" + w.MasterKey, "SAYSO_CHANNEL=" + testkit.Channel, "SAYSO_ADMINS=" + testkit.Admin,
-		"SAYSO_SLACK_BOT_TOKEN=" + w.Slack.BotToken, "SAYSO_SLACK_APP_TOKEN=" + w.Slack.AppToken, "SAYSO_SLACK_API_URL=" + w.Slack.URL,
-	}
-}
-
 // command is the real program, with no settings but env.
 func command(t *testing.T, env []string, args ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*testkit.Patience)

@@ -20,7 +20,7 @@ import (
 // succeeds runs a command with the server's settings, and returns what it printed.
 func succeeds(t *testing.T, w *testkit.World, line string) string {
 	t.Helper()
-	got := run(t, settingsOf(w), strings.Fields(line)...)
+	got := run(t, w.Settings(), strings.Fields(line)...)
 	require.Zero(t, got.code, got.stderr)
 	return got.stdout + got.stderr
 }
@@ -42,7 +42,7 @@ func TestTheAdminVerbsWorkWithNoSlackAndNoServer(t *testing.T) {
 	assert.Contains(t, succeeds(t, w, "overrides list"), id)
 	succeeds(t, w, "overrides revoke "+id)
 	succeeds(t, w, "cancel "+open.ID)
-	assert.Contains(t, run(t, settingsOf(w), "cancel", granted.ID).stderr, "already approved")
+	assert.Contains(t, run(t, w.Settings(), "cancel", granted.ID).stderr, "already approved")
 
 	w.Restart()
 	w.Card(open, "Cancelled")
@@ -58,7 +58,7 @@ func TestTheMasterKeyChangesWhileTheServerRuns(t *testing.T) {
 	succeeds(t, w, "keys rewrap")
 	assert.Empty(t, w.Consume(before))
 
-	assert.Contains(t, run(t, append(settingsOf(w), "SAYSO_MASTER_KEY="+old), "keys", "list").stderr, "does not open")
+	assert.Contains(t, run(t, append(w.Settings(), "SAYSO_MASTER_KEY="+old), "keys", "list").stderr, "does not open")
 	w.MasterKey = fresh
 	w.Restart()
 	assert.Contains(t, succeeds(t, w, "keys list"), fmt.Sprintf("%x", key))
@@ -106,7 +106,7 @@ func TestTheDoctorSaysWhatToDo(t *testing.T) {
 	assert.NotContains(t, succeeds(t, healthy, "doctor"), "FAILED")
 	healthy.Slack.RefuseSockets()
 	healthy.Eventually("the doctor to notice", func() bool {
-		return strings.Contains(run(t, settingsOf(healthy), "doctor").stdout, "FAILED Slack socket: clicks cannot arrive: a server is running with no socket")
+		return strings.Contains(run(t, healthy.Settings(), "doctor").stdout, "FAILED Slack socket: clicks cannot arrive: a server is running with no socket")
 	})
 
 	w := testkit.Empty(t, testkit.Options{Redis: testkit.StartRedis(t, t.TempDir(), "--maxmemory-policy", "allkeys-lru").URL})
@@ -114,7 +114,7 @@ func TestTheDoctorSaysWhatToDo(t *testing.T) {
 	w.Slack.SetChannel(slacksim.Channel{ID: "C0PUBLIC"})
 	w.Slack.SetChannel(slacksim.Channel{ID: "C0OLD", Member: true, Archived: true})
 	policy := write(t, "policy.yaml", "rules: [{name: big, approvers: finance, threshold: 2, channel: C0PUBLIC, origin_channels: [C0OLD, C0HIDDEN]}]")
-	got := run(t, append(settingsOf(w), "SAYSO_POLICY="+policy, "SAYSO_SLACK_APP_TOKEN=xapp-wrong"), "doctor")
+	got := run(t, append(w.Settings(), "SAYSO_POLICY="+policy, "SAYSO_SLACK_APP_TOKEN=xapp-wrong"), "doctor")
 	assert.Equal(t, 1, got.code)
 	for _, line := range []string{
 		"Redis persistence: .*appendonly yes", "Redis eviction: .*noeviction", "Slack scopes: the token lacks commands", "Slack socket: .*invalid_auth",
@@ -122,7 +122,7 @@ func TestTheDoctorSaysWhatToDo(t *testing.T) {
 	} {
 		assert.Regexp(t, "FAILED "+line, got.stdout)
 	}
-	assert.Contains(t, run(t, append(settingsOf(w), "SAYSO_MASTER_KEY="+keystore.GenerateMasterKey()), "doctor").stdout, "FAILED Redis and the master key")
-	assert.Contains(t, run(t, append(settingsOf(w), "SAYSO_SLACK_BOT_TOKEN=xoxb-wrong"), "doctor").stdout, "FAILED Slack bot token")
+	assert.Contains(t, run(t, append(w.Settings(), "SAYSO_MASTER_KEY="+keystore.GenerateMasterKey()), "doctor").stdout, "FAILED Redis and the master key")
+	assert.Contains(t, run(t, append(w.Settings(), "SAYSO_SLACK_BOT_TOKEN=xoxb-wrong"), "doctor").stdout, "FAILED Slack bot token")
 	assert.Contains(t, run(t, nil, "doctor").stdout, "SAYSO_REDIS_URL: missing")
 }

@@ -34,8 +34,8 @@ func startServer(w *testkit.World, t *testing.T, env []string, args ...string) (
 
 // enrol adds an approver and an agent from the command line.
 func enrol(w *testkit.World, t *testing.T, url string) {
-	require.Zero(t, run(t, settingsOf(w), "approvers", "add", testkit.Alice).code)
-	added := run(t, settingsOf(w), "agents", "add", "deployer")
+	require.Zero(t, run(t, w.Settings(), "approvers", "add", testkit.Alice).code)
+	added := run(t, w.Settings(), "agents", "add", "deployer")
 	require.Regexp(t, `^sayso_\w+\n$`, added.stdout)
 	w.Agent = &client.Client{URL: url, Token: strings.TrimSpace(added.stdout)}
 }
@@ -43,13 +43,13 @@ func enrol(w *testkit.World, t *testing.T, url string) {
 func TestAKilledServersRequestIsAnsweredByTheNext(t *testing.T) {
 	t.Parallel()
 	w := testkit.Empty(t, testkit.Options{})
-	first, at := startServer(w, t, settingsOf(w))
+	first, at := startServer(w, t, w.Settings())
 	enrol(w, t, at.URL)
 	r := w.Ask(client.Ask{Tool: "deploy", Args: bundle.Args{"v": 2}})
 	w.Card(r)
 	require.NoError(t, first.Process.Kill())
 
-	second, next := startServer(w, t, settingsOf(w))
+	second, next := startServer(w, t, w.Settings())
 	w.Agent.URL = next.URL
 	w.Approve(r, testkit.Alice)
 	key, err := bundle.ParseKey(at.ServiceKey)
@@ -86,16 +86,16 @@ func TestTheOperatorManagesTheRoster(t *testing.T) {
 		{"admins remove U0ADMIN", 0, "no longer"},
 		{"admins list", 0, "^U0DAVE\n$"},
 	} {
-		got := run(t, settingsOf(w), strings.Fields(step.line)...)
+		got := run(t, w.Settings(), strings.Fields(step.line)...)
 		assert.Equal(t, step.code, got.code, step.line)
 		assert.Regexp(t, step.says, got.stdout+got.stderr)
 	}
 	w.Told("", "The server's operator added @dave to approvers finance")
 
-	wrong := run(t, append(settingsOf(w), "SAYSO_MASTER_KEY="+keystore.GenerateMasterKey()), "serve")
+	wrong := run(t, append(w.Settings(), "SAYSO_MASTER_KEY="+keystore.GenerateMasterKey()), "serve")
 	assert.Equal(t, 1, wrong.code)
 	assert.Contains(t, wrong.stderr, "the master key does not open")
-	down := run(t, append(settingsOf(w), "SAYSO_REDIS_URL=redis://:"+testkit.Secret+"@"+testkit.FreeAddress(t)), "serve")
+	down := run(t, append(w.Settings(), "SAYSO_REDIS_URL=redis://:"+testkit.Secret+"@"+testkit.FreeAddress(t)), "serve")
 	assert.Contains(t, down.stderr, "start Redis, or check SAYSO_REDIS_URL")
 	w.CheckForSecrets(wrong.stderr + down.stderr)
 }
@@ -130,7 +130,7 @@ func TestSettingsFilesMeanTheSameHoweverTheyAreSaved(t *testing.T) {
 func TestAHangUpReloadsThePolicy(t *testing.T) {
 	t.Parallel()
 	w := testkit.Empty(t, testkit.Options{})
-	server, _ := startServer(w, t, append(settingsOf(w), "SAYSO_POLICY="+write(t, "policy.yaml", "default: deny")))
+	server, _ := startServer(w, t, append(w.Settings(), "SAYSO_POLICY="+write(t, "policy.yaml", "default: deny")))
 	w.Told("", "loaded policy")
 	require.NoError(t, server.Process.Signal(syscall.SIGHUP))
 	server.logged(t, "SIGHUP")

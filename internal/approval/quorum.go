@@ -69,15 +69,18 @@ func (r *Request) demands(decision policy.Decision) []Quorum {
 func (r *Request) tighten(decision policy.Decision, now time.Time) (changed bool) {
 	for _, q := range r.demands(decision) {
 		i := slices.IndexFunc(r.Quorums, func(old Quorum) bool { return old.sameAs(q.Quorum) })
-		if i < 0 {
+		if q.Since = now; i < 0 {
 			r.Quorums, changed = append(r.Quorums, q), true
-		} else if old := &r.Quorums[i]; q.Need > old.Need || !slices.Equal(q.Escalate.Groups, old.Escalate.Groups) {
-			old.Escalated = old.Escalated && q.Escalate.After > 0
+		} else if old := &r.Quorums[i]; q.Need > old.Need || !reflect.DeepEqual(q.Escalate, old.Escalate) {
+			old.Escalated = old.Escalated && q.Escalate.After > 0 && !now.Before(old.Since.Add(q.Escalate.After))
 			old.Need, old.Escalate, changed = max(q.Need, old.Need), q.Escalate, true
 		}
 	}
 	if terms := r.Strictest(decision.Terms); !reflect.DeepEqual(terms, r.Terms) {
 		r.Terms, changed = terms, true
+	}
+	if r.ReviewMayApprove && !decision.ReviewMayApprove {
+		r.ReviewMayApprove, changed = false, true
 	}
 	// The slack keeps a replica whose clock is behind from finding a change.
 	if deadline := now.Add(decision.Timeout); deadline.Add(clockSlack).Before(r.ExpiresAt) {

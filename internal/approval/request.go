@@ -145,6 +145,8 @@ type Request struct {
 	Votes     []Vote            `cbor:"votes,omitempty"`
 	Reviewers []policy.Reviewer `cbor:"reviewers,omitempty"`
 	Reviews   []Review          `cbor:"reviews,omitempty"`
+	// ReviewMayApprove has held under every policy since the request was made.
+	ReviewMayApprove bool `cbor:"review_may_approve,omitempty"`
 	// Waited says that the request did not end at once.
 	Waited   bool `cbor:"waited,omitempty"`
 	Reminded bool `cbor:"reminded,omitempty"`
@@ -183,9 +185,11 @@ func (p Place) Thread() string { return cmp.Or(p.ThreadTS, p.TS) }
 type Quorum struct {
 	policy.Quorum
 	// Keys replace Groups in a warrant's quorum.
-	Keys      []ed25519.PublicKey `cbor:"keys,omitempty"`
-	Voters    []string            `cbor:"voters,omitempty"`
-	Escalated bool                `cbor:"escalated,omitempty"`
+	Keys   []ed25519.PublicKey `cbor:"keys,omitempty"`
+	Voters []string            `cbor:"voters,omitempty"`
+	// Since is when the quorum was added, from which its escalation counts.
+	Since     time.Time `cbor:"since"`
+	Escalated bool      `cbor:"escalated,omitempty"`
 }
 
 // Met reports whether enough people have voted.

@@ -37,12 +37,13 @@ func (s *Service) Reviewed(ctx context.Context, id string, reviews []Review) err
 }
 
 // reviewDeadline is when a request goes to people, whatever became of the calls.
+// They keep at least half of their time.
 func (r *Request) reviewDeadline() time.Time {
 	var longest time.Duration
 	for _, reviewer := range r.Reviewers {
 		longest = max(longest, reviewer.Timeout)
 	}
-	return r.CreatedAt.Add(longest + reviewSlack)
+	return r.CreatedAt.Add(min(longest+reviewSlack, r.ExpiresAt.Sub(r.CreatedAt)/2))
 }
 
 // Unanswered is the review of a reviewer that failed.
@@ -55,13 +56,13 @@ func (t *transition) reviewed(reviews []Review) error {
 		return nil
 	}
 	for _, review := range reviews {
-		review.At = t.now
+		review.At, review.Reason = t.now, t.Mask().Scrub(review.Reason, t.Args, t.Context)
 		t.Reviews = append(t.Reviews, review)
 		entry := t.record(audit.Reviewed, audit.Server, review.Reason)
 		entry.Subject, entry.Decision = review.Reviewer, review.Decision
 	}
-	if i := slices.IndexFunc(reviews, func(r Review) bool { return r.Decision == ReviewDeny }); i >= 0 {
-		t.end(Denied, bundle.ModeReview, audit.Server, reviews[i].Reason)
+	if i := slices.IndexFunc(t.Reviews, func(r Review) bool { return r.Decision == ReviewDeny }); i >= 0 {
+		t.end(Denied, bundle.ModeReview, audit.Server, t.Reviews[i].Reason)
 		return nil
 	}
 	t.Status = AwaitingHuman
@@ -77,6 +78,13 @@ func (r *Request) reviewerApproves(decision policy.Decision) bool {
 	foreign := func(q Quorum) bool {
 		return !slices.ContainsFunc(decision.Quorums, q.sameAs)
 	}
-	return decision.ReviewMayApprove && r.Original == nil && !r.Foreign() && r.MinApprovals == 0 &&
+	return r.ReviewMayApprove && decision.ReviewMayApprove && r.Original == nil && !r.Foreign() && r.MinApprovals == 0 &&
 		!slices.ContainsFunc(decision.Reviewers, unconvinced) && !slices.ContainsFunc(r.Quorums, foreign)
+}
+
+// unreviewed reports whether a decision names a reviewer that has not seen the call as it is.
+func (r *Request) unreviewed(decision policy.Decision) bool {
+	return slices.ContainsFunc(decision.Reviewers, func(reviewer policy.Reviewer) bool {
+		return r.Original != nil || !slices.ContainsFunc(r.Reviews, func(review Review) bool { return review.URL == reviewer.URL })
+	})
 }

@@ -1,6 +1,7 @@
 package approval
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -37,7 +38,7 @@ func (r *Request) escalation(q Quorum) time.Time {
 	if r.Status != AwaitingHuman || q.Escalate.After == 0 || q.Escalated || q.Met() {
 		return time.Time{}
 	}
-	return r.CreatedAt.Add(q.Escalate.After)
+	return q.Since.Add(q.Escalate.After)
 }
 
 func (t *transition) reached(at time.Time) bool { return !at.IsZero() && !t.now.Before(at) }
@@ -68,14 +69,15 @@ func (t *transition) tick() error {
 	return nil
 }
 
-// Awaited returns the people whose vote would still help, from some groups or with none from any.
-func (r *Request) Awaited(people *roster.Roster, groups []string) (users []string) {
-	for user, approver := range people.Approvers {
-		helps := slices.ContainsFunc(r.Quorums, func(q Quorum) bool { return !q.Met() && q.holds(approver) })
-		if helps && !r.barred(user) && !r.Voted(user) && (groups == nil || approver.InAny(groups)) {
-			users = append(users, user)
-		}
-	}
-	slices.Sort(users)
-	return users
+// Awaits reports whether a person's vote would still help.
+func (r *Request) Awaits(people *roster.Roster, user string) bool {
+	approver, known := people.Approvers[user]
+	return known && !r.barred(user) && !r.Voted(user) && slices.ContainsFunc(r.Quorums, func(q Quorum) bool { return !q.Met() && q.holds(approver) })
+}
+
+// Awaited returns all such people, from some groups or with none from any.
+func (r *Request) Awaited(people *roster.Roster, groups []string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(people.Approvers)), func(user string) bool {
+		return !r.Awaits(people, user) || groups != nil && !people.Approvers[user].InAny(groups)
+	})
 }

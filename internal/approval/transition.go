@@ -70,7 +70,7 @@ func (t *transition) begin() error {
 			return refusal.New(refusal.Unreachable, "%s", why)
 		}
 	}
-	if t.Reviewers = decision.Reviewers; len(t.Reviewers) > 0 {
+	if t.Reviewers, t.ReviewMayApprove = decision.Reviewers, decision.ReviewMayApprove; len(t.Reviewers) > 0 {
 		t.Status = Queued
 	}
 	entry := t.record(audit.Requested, t.agentActor(), "")
@@ -100,7 +100,7 @@ func (t *transition) advance(decision policy.Decision) error {
 		t.Votes = nil
 		t.count()
 		return t.approve(bundle.ModeReview, t.Reviews[len(t.Reviews)-1].Reason)
-	default:
+	case !t.unreviewed(decision):
 		if override := t.covering(); override != nil {
 			return t.approveUnder(override)
 		}

@@ -61,8 +61,14 @@ func marshal(value any) ([]byte, error) {
 // Export writes the entries from since and before until, either of which may be
 // zero. If it fails there is no seal, so what it wrote does not verify.
 func Export(ctx context.Context, s *store.Store, to io.Writer, since, until, now time.Time) error {
-	first, last, err := Kept(ctx, s)
-	if err == nil && !since.IsZero() {
+	first, last, emptied, err := Kept(ctx, s)
+	switch {
+	case err != nil:
+	case !emptied.IsZero() && !until.IsZero() && !until.After(emptied):
+		err = fmt.Errorf("retention has removed the entries up to %s; use an earlier export", emptied.Format(time.RFC3339))
+	case !emptied.IsZero() && !since.After(emptied):
+		since = emptied.Add(time.Nanosecond) // the seal must not vouch for what is gone
+	case !since.IsZero():
 		first, err = seek(ctx, s, first, last, since)
 	}
 	if err != nil {

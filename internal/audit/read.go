@@ -48,13 +48,21 @@ func missing(number int64) error {
 	return fmt.Errorf("the log has a gap at entry %d; unless retention has just removed it, someone has changed Redis, so compare it with a backup", number)
 }
 
-// Kept returns the numbers that the log should hold. The first comes from a
-// sealed value, so entries that retention did not remove show as a gap.
-func Kept(ctx context.Context, s *store.Store) (first, last int64, err error) {
-	if _, err = s.Get(ctx, store.Trimmed, &first); err == nil {
+// trimmed is the last entry that retention removed.
+type trimmed struct {
+	Number int64     `cbor:"number"`
+	At     time.Time `cbor:"at"`
+}
+
+// Kept returns the numbers that the log should hold, and the time up to which
+// retention has emptied it. The first number comes from a sealed value, so
+// entries that retention did not remove show as a gap.
+func Kept(ctx context.Context, s *store.Store) (first, last int64, emptied time.Time, err error) {
+	var gone trimmed
+	if _, err = s.Get(ctx, store.Trimmed, &gone); err == nil {
 		_, last, err = s.Extent(ctx)
 	}
-	return first + 1, last, err
+	return gone.Number + 1, last, gone.At, err
 }
 
 // seek returns the first entry from a time on, or last+1.
@@ -81,25 +89,25 @@ func seek(ctx context.Context, s *store.Store, first, last int64, from time.Time
 
 // Trim removes the entries from before a time, but none from number keep on.
 func Trim(ctx context.Context, s *store.Store, before time.Time, keep int64) error {
-	var trimmed int64
-	tag, err := s.Get(ctx, store.Trimmed, &trimmed)
+	var gone trimmed
+	tag, err := s.Get(ctx, store.Trimmed, &gone)
 	if err != nil {
 		return err
 	}
-	through := trimmed
+	through := gone
 	// Up to any gap, which stays for an export to find.
-	err = Each(ctx, s, trimmed+1, min(keep-1, trimmed+10_000), func(e Entry) bool {
+	err = Each(ctx, s, gone.Number+1, min(keep-1, gone.Number+10_000), func(e Entry) bool {
 		if e.At.Before(before) {
-			through = e.Number
+			through = trimmed{e.Number, e.At}
 		}
 		return e.At.Before(before)
 	})
-	if through == trimmed {
+	if through.Number == gone.Number {
 		return err
 	}
 	tx := s.Begin()
 	tx.Expect(store.Trimmed, tag)
 	tx.Put(store.Trimmed, through)
-	tx.TrimLog(through)
+	tx.TrimLog(through.Number)
 	return tx.Commit(ctx)
 }

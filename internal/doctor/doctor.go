@@ -24,7 +24,7 @@ func Examine(ctx context.Context, c server.Config, report Report) {
 	checkRedis(ctx, c.Store, report)
 	book, p := roster.NewBook(c.Store, c.Clock), c.Policy.Policy()
 	slack := slackui.NewClient(c.Slack, c.Store, c.Clock, nil)
-	_, err := slack.Bind(ctx, book)
+	_, err := slack.Workspace(ctx, book)
 	if report("Slack bot token", err); err == nil {
 		report("Slack scopes", slack.CheckScopes(ctx))
 		if c.Slack.AppToken != "" {
@@ -39,7 +39,8 @@ func Examine(ctx context.Context, c server.Config, report Report) {
 		report("roster", err)
 		return
 	}
-	report("admins", unless(len(people.Admins)+len(c.Admins) > 0, "there are none; name one in SAYSO_ADMINS"))
+	seeded := slices.ContainsFunc(c.Admins, func(user string) bool { return !slices.Contains(people.FormerAdmins, user) })
+	report("admins", unless(len(people.Admins) > 0 || seeded, "there are none; add one with `sayso admins add USER_ID`"))
 	report("not paused", unless(!people.Paused, "nothing can be approved; `sayso resume` ends the pause"))
 	checkQuorums(people, p, report)
 }
@@ -62,7 +63,11 @@ func checkRedis(ctx context.Context, s *store.Store, report Report) {
 }
 
 func checkQuorums(people *roster.Roster, p *policy.Policy, report Report) {
-	for _, rule := range append(slices.Clone(p.Rules), &policy.Rule{Name: "default", Effect: cmp.Or(p.Default, policy.RequireApproval)}) {
+	rules := slices.Clone(p.Rules)
+	if !slices.ContainsFunc(rules, func(r *policy.Rule) bool { return r.When == "" && (r.Tools == nil || slices.Contains(r.Tools, "*")) }) {
+		rules = append(rules, &policy.Rule{Name: "default", Effect: cmp.Or(p.Default, policy.RequireApproval)})
+	}
+	for _, rule := range rules {
 		if rule.Effect != policy.RequireApproval {
 			continue
 		}

@@ -129,6 +129,9 @@ func TestRetentionLevelsRedisOff(t *testing.T) {
 	lines, err := export(w, time.Time{}, time.Time{})
 	require.NoError(t, err)
 	require.NoError(t, verifyExport(w, lines))
+	assert.Contains(t, lines[len(lines)-1], `"since"`)
+	_, err = export(w, time.Time{}, usable.CreatedAt)
+	require.ErrorContains(t, err, "retention has removed")
 }
 
 func TestMetricsSayWhatHappenedAndHoldNoUserData(t *testing.T) {

@@ -63,3 +63,18 @@ func TestThePeriodicCheckCatchesMissedEvents(t *testing.T) {
 	w.Restart()
 	w.Told("", "removed @carol")
 }
+
+func TestASlowReadingOfSlackBringsNobodyBack(t *testing.T) {
+	w := start(t, options{})
+	w.Slack.SetUserGroup("money", alice)
+	w.Command(admin, "approvers add @money finance")
+	before, slow := calls(w, "users.info"), make(chan struct{})
+	w.Slack.Fail("users.info", slacksim.Fault{Applied: true, Until: slow})
+	joined, handled := w.Slack.SetUserGroup("money", alice, dave), make(chan error)
+	go func() { handled <- joined() }()
+	awaitCalls(w, "users.info", before+1)
+	require.NoError(t, w.Slack.SetUserGroup("money", alice)())
+	close(slow)
+	require.NoError(t, <-handled)
+	assert.NotContains(t, groupsOf(w), dave)
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -123,4 +124,37 @@ func TestOnlyAPersonOfTheWorkspaceHearsAnOutcome(t *testing.T) {
 	w.Told(dave, "Denied by @alice", "not today")
 	_, told := w.Slack.State().Find(testkit.Outsider)
 	assert.False(t, told)
+}
+
+func TestEscalationCountsFromWhenItsQuorumWasAdded(t *testing.T) {
+	const large = "timeout: 1h\nrules: [{when: args.amount > 1000, approvers: finance, escalate: {after: %s, approvers: default}}]"
+	w := withFinance(start(t, options{Policy: fmt.Sprintf(large, "5m")}))
+	r := w.Ask(pay(500))
+	w.Clock.Advance(6 * time.Minute)
+	w.Edit(r, alice, answers{"amount": "5000"})
+	w.Waiting(r, 1, 0)
+	w.SetPolicy(fmt.Sprintf(large, "20m"))
+	w.Approve(r, bob)
+	w.Clock.Advance(19 * time.Minute)
+	w.Waiting(r, 2, 0)
+	w.Clock.Advance(time.Minute)
+	w.Ended(r, approved)
+}
+
+func TestALaterPolicyGivesNoReviewOrOverrideMoreWeight(t *testing.T) {
+	w := start(t, options{Policy: "rules: []"})
+	w.Always(w.Ask(reviewed("covered", yes)), alice, nil)
+	w.Command(admin, "pause")
+	covered := w.Ask(reviewed("covered", yes))
+	review := reviewer(t, "may_approve: false")
+	w.SetPolicy("rules: [{" + review + "}]")
+	w.Command(admin, "resume")
+	w.Waiting(covered, 0)
+
+	advised := reviewed("t", `{"decision": "approve", "reason": "I read `+testkit.Secret+`"}`)
+	advised.Args["password"] = testkit.Secret
+	r := w.Ask(advised)
+	w.Card(r, "would approve: I read ‹masked›")
+	w.SetPolicy("rules: [{" + strings.Replace(review, "false", "true", 1) + "}]")
+	w.Waiting(r, 0)
 }

@@ -47,7 +47,7 @@ func (l *listing) member(key string, value any, at position) {
 
 func (l *listing) value(value any, at position) {
 	if _, text := value.(string); at.redacted || at.secret && text {
-		l.Masked = true
+		l.Masked, l.withheld = true, append(l.withheld, value)
 		l.WriteString(Masked)
 		return
 	}

@@ -1,9 +1,12 @@
 package literal
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"unicode"
+
+	"sayso.example/sayso/internal/jsonval"
 )
 
 // Masked stands in for a value that is left out.
@@ -34,6 +37,27 @@ func soundsSecret(key string) bool {
 func (m Mask) Hides(name string) bool {
 	_, whole := step(m.Paths, name)
 	return whole || m.Secrets && soundsSecret(name)
+}
+
+// Scrub masks in text whatever the mask leaves out of some objects, where it is quoted exactly.
+func (m Mask) Scrub(text string, objects ...map[string]any) string {
+	const shortest = 3 // anything shorter is in every sentence
+	var w Writer
+	for _, object := range objects {
+		w.Arguments(object, m)
+	}
+	var values []string
+	jsonval.Map(w.withheld, func(leaf any) any {
+		if value := fmt.Sprint(leaf); len(value) >= shortest {
+			values = append(values, value)
+		}
+		return nil
+	})
+	slices.SortFunc(values, func(a, b string) int { return len(b) - len(a) })
+	for _, value := range values {
+		text = strings.ReplaceAll(text, value, Masked)
+	}
+	return text
 }
 
 // step follows paths down one key, which may itself hold dots. It returns what

@@ -27,6 +27,7 @@ type Writer struct {
 	Masked bool
 
 	keepGaps bool
+	withheld []any
 }
 
 var bare = regexp.MustCompile(`^[A-Za-z0-9_./:~@+-]+$`)

@@ -33,8 +33,8 @@ func (c *Change) record(entry audit.Entry) {
 
 // Bind ties the namespace to a workspace, once.
 func (c *Change) Bind(w Workspace) error {
-	if c.Workspace.TeamID != "" && c.Workspace.TeamID != w.TeamID {
-		return refusal.New(refusal.Conflict, "this namespace belongs to Slack workspace %s, and the bot token to %s; give each workspace its own SAYSO_NAMESPACE", c.Workspace.TeamID, w.TeamID)
+	if err := c.Admits(w); err != nil {
+		return err
 	}
 	if c.Workspace != w {
 		c.Workspace = w
@@ -107,9 +107,9 @@ func (c *Change) removeApprover(group, user string) error {
 		}
 		left = []string{group}
 	}
-	for i, f := range c.Follows { // or following would bring them back
-		if (group == "" || f.Group == group) && !slices.Contains(f.Except, user) {
-			c.Follows[i].Except = append(c.Follows[i].Except, user)
+	for _, f := range c.Follows {
+		if pair := [2]string{user, f.Group}; (group == "" || f.Group == group) && !slices.Contains(c.Excepted, pair) {
+			c.Excepted = append(c.Excepted, pair)
 		}
 	}
 	c.leave(user, left)
@@ -182,9 +182,16 @@ func (c *Change) RemoveAdmins(users ...string) error {
 // Deactivate takes away whatever a user who has left Slack could do.
 func (c *Change) Deactivate(user string) {
 	start := len(c.entries)
-	// Each fails only if the user has no such role.
-	_ = c.RemoveApprovers("", user)
-	_ = c.RemoveAdmins(user)
+	if a, known := c.Approvers[user]; known {
+		c.leave(user, a.Groups)
+	}
+	c.Sync("", func(f *Follow) {
+		if slices.ContainsFunc(f.Members, func(p Person) bool { return p.ID == user }) {
+			f.Drop(user)
+			f.Syncs++
+		}
+	})
+	_ = c.RemoveAdmins(user) // which fails only if they are none
 	c.explain(start, "deactivated in Slack")
 }
 

@@ -2,6 +2,7 @@ package roster
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 
 	"sayso.example/sayso/internal/audit"
@@ -15,8 +16,8 @@ type Follow struct {
 	Group     string `cbor:"group"`
 	// Members are those last seen in it who may hold authority.
 	Members []Person `cbor:"members"`
-	// Except are those whom an admin has removed by name.
-	Except []string `cbor:"except,omitempty"`
+	// Syncs counts the readings of Slack that have begun, so that a stale one can tell.
+	Syncs int `cbor:"syncs,omitempty"`
 }
 
 // UserGroups returns the Slack user groups that are followed.
@@ -36,7 +37,7 @@ func (c *Change) Follow(userGroup, group string, members []Person) error {
 		c.Follows = append(c.Follows, Follow{UserGroup: userGroup, Group: group})
 		c.record(audit.Entry{Action: audit.UserGroupFollowed, Subject: userGroup, Groups: []string{group}})
 	}
-	c.SetMembers(userGroup, func([]Person) []Person { return members })
+	c.Sync(userGroup, func(f *Follow) { f.Members = members })
 	return nil
 }
 
@@ -58,15 +59,21 @@ func (c *Change) unfollow(group, userGroup string) error {
 	return nil
 }
 
-// SetMembers changes who is known to be in a user group, and the approvers with that.
-func (c *Change) SetMembers(userGroup string, next func([]Person) []Person) {
+// Sync changes what is known of a user group, or with "" of all, and the approvers with that.
+func (c *Change) Sync(userGroup string, edit func(*Follow)) {
 	for i, f := range c.Follows {
-		if f.UserGroup == userGroup {
-			c.Follows[i].Members = next(slices.Clone(f.Members))
-			c.touched = c.touched || !slices.Equal(f.Members, c.Follows[i].Members)
+		if userGroup == "" || f.UserGroup == userGroup {
+			c.Follows[i].Members = slices.Clone(f.Members)
+			edit(&c.Follows[i])
+			c.touched = c.touched || !reflect.DeepEqual(f, c.Follows[i])
 		}
 	}
 	c.reconcile()
+}
+
+// Drop takes people out of the members.
+func (f *Follow) Drop(users ...string) {
+	f.Members = slices.DeleteFunc(f.Members, func(p Person) bool { return slices.Contains(users, p.ID) })
 }
 
 // reconcile gives and takes the groups that come from following. It leaves those given by name.
@@ -74,7 +81,7 @@ func (c *Change) reconcile() {
 	start, owed := len(c.entries), map[[2]string]bool{}
 	for _, f := range c.Follows {
 		for _, p := range f.Members {
-			if !slices.Contains(f.Except, p.ID) {
+			if !slices.Contains(c.Excepted, [2]string{p.ID, f.Group}) {
 				owed[[2]string{p.ID, f.Group}] = true
 				c.join(p, f.Group, true)
 			}

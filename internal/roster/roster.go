@@ -28,6 +28,8 @@ type Roster struct {
 	Agents       map[string]Agent     `cbor:"agents"`
 	Overrides    map[string]*Override `cbor:"overrides,omitempty"`
 	Follows      []Follow             `cbor:"follows,omitempty"`
+	// Excepted has a user and a group for each removal by name, which following must not undo.
+	Excepted [][2]string `cbor:"excepted,omitempty"`
 	// Paused is here so that no commit can miss it.
 	Paused bool `cbor:"paused,omitempty"`
 
@@ -86,6 +88,14 @@ func (r *Roster) Agent(c Credential) (Agent, error) {
 		return Agent{}, refusal.New(refusal.Unauthorized, "this is not a current agent token; send Authorization: Bearer <token>, with a token from `sayso agents add NAME`")
 	}
 	return r.Agents[name], nil
+}
+
+// Admits fails if the namespace belongs to another workspace.
+func (r *Roster) Admits(w Workspace) error {
+	if r.Workspace.TeamID != "" && r.Workspace.TeamID != w.TeamID {
+		return refusal.New(refusal.Conflict, "this namespace belongs to Slack workspace %s, and the bot token to %s; give each workspace its own SAYSO_NAMESPACE", r.Workspace.TeamID, w.TeamID)
+	}
+	return nil
 }
 
 // IsAdmin reports whether actor may change the roster.

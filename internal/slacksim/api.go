@@ -69,6 +69,9 @@ func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
 			answer = s.dispatch(name, c)
 		}
 	})
+	if fault.Until != nil {
+		<-fault.Until
+	}
 	switch {
 	case fault.Hang:
 		select {

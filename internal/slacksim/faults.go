@@ -17,6 +17,8 @@ type Fault struct {
 	RetryAfter time.Duration
 	// Hang answers nothing until the caller gives up.
 	Hang bool
+	// Until holds the answer back until it is closed.
+	Until chan struct{}
 	// Applied makes the call take effect all the same.
 	Applied bool
 }

@@ -156,31 +156,41 @@ func (s *Sim) change(edit func()) {
 
 // State returns a copy of what people can see now.
 func (s *Sim) State() State {
-	state, _ := s.snapshot()
+	state, _ := s.Await(context.Background(), func(State) bool { return true })
 	return state
 }
 
-func (s *Sim) snapshot() (State, <-chan struct{}) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	state := s.state
-	state.Messages, state.Rejected = slices.Clone(state.Messages), slices.Clone(state.Rejected)
-	state.Dialogs, state.Calls, state.Sockets = maps.Clone(state.Dialogs), maps.Clone(state.Calls), len(s.sockets)
-	state.Homes = maps.Clone(state.Homes)
-	return state, s.changed
+// Await returns a copy of the first state that is ready, or of the last one with ctx's error.
+func (s *Sim) Await(ctx context.Context, ready func(State) bool) (copied State, err error) {
+	err = s.Watch(ctx, func(state State) bool {
+		if !ready(state) && ctx.Err() == nil {
+			return false
+		}
+		copied = state
+		copied.Messages, copied.Rejected = slices.Clone(state.Messages), slices.Clone(state.Rejected)
+		copied.Dialogs, copied.Homes, copied.Calls = maps.Clone(state.Dialogs), maps.Clone(state.Homes), maps.Clone(state.Calls)
+		return ctx.Err() == nil
+	})
+	return copied, err
 }
 
-// Await returns the first state that is ready, or the last one with ctx's error.
-func (s *Sim) Await(ctx context.Context, ready func(State) bool) (State, error) {
+// Watch is Await with no copy. ready runs under the lock, so it must not call
+// the Sim or keep the state. It runs once more after ctx has ended.
+func (s *Sim) Watch(ctx context.Context, ready func(State) bool) error {
 	for {
-		state, changed := s.snapshot()
-		if ready(state) {
-			return state, nil
+		ended := ctx.Err()
+		s.mu.Lock()
+		s.state.Sockets = len(s.sockets)
+		done, changed := ready(s.state), s.changed
+		s.mu.Unlock()
+		if done {
+			return nil
+		} else if ended != nil {
+			return ended
 		}
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return state, ctx.Err()
 		}
 	}
 }

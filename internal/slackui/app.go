@@ -51,9 +51,13 @@ func (a *App) outsider(team string) bool {
 	return a.workspace.EnterpriseID == "" && team != "" && team != a.workspace.TeamID
 }
 
-// Bind returns the bot's workspace, and records it. If Slack is out of reach,
-// the one on record will do.
-func (c *Client) Bind(ctx context.Context, book *roster.Book) (roster.Workspace, error) {
+// Workspace returns the bot's, unless the namespace belongs to another. If
+// Slack is out of reach, the one on record will do.
+func (c *Client) Workspace(ctx context.Context, book *roster.Book) (roster.Workspace, error) {
+	people, err := book.Current(ctx)
+	if err != nil {
+		return roster.Workspace{}, err
+	}
 	who, err := c.api.AuthTestContext(ctx)
 	if code := refusedFor(err); code != "" {
 		return roster.Workspace{}, fmt.Errorf("slack refused SAYSO_SLACK_BOT_TOKEN (%s); copy the Bot User OAuth Token from the app's OAuth & Permissions page", code)
@@ -61,17 +65,22 @@ func (c *Client) Bind(ctx context.Context, book *roster.Book) (roster.Workspace,
 	if err == nil && who.TeamID == "" {
 		err = errors.New("the reply names no workspace")
 	}
-	if err != nil {
-		people, failed := book.Current(ctx)
-		if failed != nil {
-			return roster.Workspace{}, failed
-		}
-		if people.Workspace.TeamID == "" {
-			return roster.Workspace{}, fmt.Errorf("cannot reach Slack; check the network and SAYSO_SLACK_API_URL: %w", withoutURL(err))
-		}
-		return people.Workspace, nil
+	switch {
+	case err != nil && people.Workspace.TeamID == "":
+		return roster.Workspace{}, fmt.Errorf("cannot reach Slack; check the network and SAYSO_SLACK_API_URL: %w", withoutURL(err))
+	case err != nil:
+		return people.Workspace, nil //nolint:nilerr // as documented
 	}
 	w := roster.Workspace{TeamID: who.TeamID, EnterpriseID: who.EnterpriseID, BotID: who.BotID, URL: who.URL}
+	return w, people.Admits(w)
+}
+
+// Bind is Workspace, and ties the namespace to it.
+func (c *Client) Bind(ctx context.Context, book *roster.Book) (roster.Workspace, error) {
+	w, err := c.Workspace(ctx, book)
+	if err != nil {
+		return w, err
+	}
 	return w, book.Change(ctx, audit.Operator, func(change *roster.Change) error { return change.Bind(w) })
 }
 

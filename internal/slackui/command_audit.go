@@ -16,7 +16,7 @@ import (
 // showAudit leaves out arguments and prefixes, which an admin may not be meant to see.
 func (in invocation) showAudit(ctx context.Context) (result, error) {
 	const most = 20
-	first, last, err := audit.Kept(ctx, in.service.Store)
+	first, last, _, err := audit.Kept(ctx, in.service.Store)
 	if err != nil {
 		return result{}, err
 	}

@@ -78,26 +78,29 @@ func (a *App) deactivate(ctx context.Context, user string) error {
 // syncUserGroup does nothing for one that is not followed. Those who have left
 // go first, without waiting on Slack.
 func (a *App) syncUserGroup(ctx context.Context, userGroup string, left ...string) error {
-	var known []roster.Person
-	followed := false
+	if userGroup == "" {
+		return nil
+	}
+	var begun roster.Follow
 	err := a.changeRoster(ctx, func(c *roster.Change) {
-		c.SetMembers(userGroup, func(members []roster.Person) []roster.Person {
-			known, followed = slices.DeleteFunc(members, func(p roster.Person) bool { return slices.Contains(left, p.ID) }), true
-			return known
+		c.Sync(userGroup, func(f *roster.Follow) {
+			f.Drop(left...)
+			f.Syncs++
+			begun = *f
 		})
 	})
-	if err != nil || !followed {
+	if err != nil || begun.UserGroup != userGroup {
 		return err
 	}
 	ids, err := a.client.memberIDs(ctx, userGroup)
 	if err != nil && !errors.Is(err, errNoUserGroup) {
 		return err
 	}
-	members, err := a.client.fit(ctx, a.workspace, slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(left, id) }), known)
+	members, err := a.client.fit(ctx, a.workspace, slices.DeleteFunc(ids, func(id string) bool { return slices.Contains(left, id) }), begun.Members)
 	return errors.Join(err, a.changeRoster(ctx, func(c *roster.Change) {
-		// Someone who was known, and has gone meanwhile, stays gone.
-		c.SetMembers(userGroup, func(now []roster.Person) []roster.Person {
-			return slices.DeleteFunc(slices.Clone(members), func(p roster.Person) bool { return slices.Contains(known, p) && !slices.Contains(now, p) })
-		})
+		if !slices.ContainsFunc(c.Follows, func(f roster.Follow) bool { return f.UserGroup == userGroup && f.Syncs == begun.Syncs }) {
+			return // a later reading has begun
+		}
+		c.Sync(userGroup, func(f *roster.Follow) { f.Members = members })
 	}))
 }

@@ -38,9 +38,11 @@ func (a *App) drawHome(ctx context.Context, user string, f homeFilter) (view sla
 		return view, err
 	}
 	p, status := a.service.Policy(), approval.Status(f.Status)
+	if people.Agents[f.Agent].ID == "" {
+		f.Agent = ""
+	}
 	matches := func(r *approval.Request) bool {
-		mine := r.Standing(people, user).Voter && !r.Voted(user)
-		return (f.Status == "" && mine || f.Status == anything || r.Status == status) && (f.Agent == "" || f.Agent == r.Agent) && (f.Risk == "" || f.Risk == p.Risk(r.Tool))
+		return (f.Status == "" && r.Awaits(people, user) || f.Status == anything || r.Status == status) && (f.Agent == "" || f.Agent == r.Agent) && (f.Risk == "" || f.Risk == p.Risk(r.Tool))
 	}
 	list := a.service.Pending
 	if slices.Contains(approval.Statuses, status) && !status.Open() {

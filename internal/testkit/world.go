@@ -221,6 +221,14 @@ func (w *World) RestartInPlace() {
 	w.listen = ""
 }
 
+// Settings returns the environment of a server process in this world.
+func (w *World) Settings() []string {
+	return []string{
+		"SAYSO_LISTEN=127.0.0.1:0", "SAYSO_REDIS_URL=" + w.Redis, "SAYSO_MASTER_KEY=" + w.MasterKey, "SAYSO_CHANNEL=" + Channel, "SAYSO_ADMINS=" + Admin, "SAYSO_POLICY=" + w.PolicyPath,
+		"SAYSO_SLACK_BOT_TOKEN=" + w.Slack.BotToken, "SAYSO_SLACK_APP_TOKEN=" + w.Slack.AppToken, "SAYSO_SLACK_API_URL=" + w.Slack.URL,
+	}
+}
+
 // AgentSettings returns the agent's environment.
 func (w *World) AgentSettings() []string {
 	return []string{"SAYSO_URL=" + w.Agent.URL, "SAYSO_TOKEN=" + w.Agent.Token, "SAYSO_SERVICE_KEY=" + hex.EncodeToString(w.Agent.ServiceKey)}
