@@ -56,7 +56,7 @@ $(TOOLS)/golangci-lint:
 
 $(TOOLS)/python/ready: Makefile
 	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade ruff mypy --editable 'clients/python[tenuo]'
+	$(@D)/bin/pip install --quiet --upgrade ruff mypy schemathesis --editable 'clients/python[tenuo]'
 	touch $@
 
 $(TOOLS)/frameworks/ready:

@@ -52,9 +52,9 @@ paths:
       operationId: listRequests
       summary: List the agent's own requests, newest first
       parameters:
-        - {name: status, in: query, schema: {$ref: "#/components/schemas/Status"}}
+        - {name: status, in: query, schema: {type: string, enum: ["", queued, awaiting_human, approved, denied, expired, cancelled]}}
         - {name: tool, in: query, schema: {type: string}}
-        - {name: cursor, in: query, schema: {type: string, pattern: "^req_"}}
+        - {name: cursor, in: query, schema: {type: string, pattern: "^(req_|$)"}}
       responses:
         "200":
           description: Up to 50. A page may be short or empty; only a null next_cursor ends the list.

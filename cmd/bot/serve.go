@@ -5,6 +5,8 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/sirupsen/logrus"
@@ -35,6 +37,7 @@ func serve(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	defer db.Close()
+	defer runtime.KeepAlive(paceCollector())
 	log := newLogger(cmd.ErrOrStderr())
 	if storage.url == store.Memory {
 		log.Warn("the store is in memory: no key, approver or request survives a restart")
@@ -55,6 +58,17 @@ func serve(cmd *cobra.Command, _ []string) error {
 	log.WithFields(logrus.Fields{"url": replica.URL, "service_key": hex.EncodeToString(db.Keys().ServiceKey())}).Info("listening")
 	defer log.Info("stopped")
 	return replica.Wait()
+}
+
+// paceCollector lets the heap grow by 24 MB and a fifth between collections.
+// Go's own doubling collects all the time while the heap is small, and wastes
+// memory when it is large. The result's pages are never touched, so they take none.
+func paceCollector() []byte {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return nil
+	}
+	debug.SetGCPercent(20)
+	return make([]byte, 5*24<<20)
 }
 
 // newLogger writes JSON lines, unless a person is watching.

@@ -4,9 +4,9 @@ import "sayso.example/sayso/internal/audit"
 
 // events returns what agents and webhooks hear of a change that was just made.
 func (r *Request) events(action audit.Action) []audit.Event {
-	data := map[string]any{"change": string(action), "status": string(r.Status), "agent": r.Agent, "tool": r.Tool, "request_hash": r.Hash.String()}
+	data := audit.EventData{Change: action, Status: string(r.Status), Agent: r.Agent, Tool: r.Tool, RequestHash: r.Hash.String()}
 	if r.Resolution != nil {
-		data["mode"] = r.Resolution.Mode
+		data.Mode = r.Resolution.Mode
 	}
 	events := []audit.Event{{Type: audit.ApprovalUpdated, Data: data}}
 
@@ -22,7 +22,7 @@ func (r *Request) events(action audit.Action) []audit.Event {
 	if turn == "" || r.TurnID == "" {
 		return events
 	}
-	return append(events, audit.Event{Type: turn, Data: map[string]any{
-		"status": string(r.Status), "conversation_id": r.ConversationID, "turn_id": r.TurnID, "resume_token": r.ResumeToken,
+	return append(events, audit.Event{Type: turn, Data: audit.EventData{
+		Status: string(r.Status), ConversationID: r.ConversationID, TurnID: r.TurnID, ResumeToken: r.ResumeToken,
 	}})
 }

@@ -182,4 +182,6 @@ func (s *Service) each(ctx context.Context, span store.Span, visit func(*Request
 }
 
 // settled reports whether the record needs no commit to be up to date.
-func (t *transition) settled() bool { return t.settle() == nil && len(t.entries) == 0 }
+func (t *transition) settled() bool {
+	return !t.uncounted() && t.settle() == nil && len(t.entries) == 0
+}

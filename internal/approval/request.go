@@ -134,6 +134,8 @@ type Request struct {
 	Original *Original `cbor:"original,omitempty"`
 
 	Signals policy.Signals `cbor:"signals"`
+	// Counted says that Signals has its counts and first use.
+	Counted bool `cbor:"counted,omitempty"`
 	// Earlier is the denial that this same call had within the hour.
 	Earlier  *Denial `cbor:"earlier,omitempty"`
 	TurnLink string  `cbor:"turn_link,omitempty"`

@@ -124,6 +124,11 @@ func (s *Service) apply(ctx context.Context, id string, agent *roster.Agent, com
 			return notFound(id)
 		}
 		t, before := s.transition(r, people), r.listings()
+		if t.uncounted() {
+			if err := s.countLate(ctx, r); err != nil {
+				return err
+			}
+		}
 		if err = t.settle(); err == nil {
 			err = command(t)
 		}
@@ -203,7 +208,7 @@ type listing struct {
 // listings returns the index members that a record in this state should have.
 func (r *Request) listings() []listing {
 	own := r.AgentID + ":" + r.ID
-	all := []listing{{store.All, own}}
+	all := append(make([]listing, 0, 3), listing{store.All, own})
 	if r.Status.Open() {
 		all = append(all, listing{store.Open, own})
 	} else {

@@ -1,6 +1,7 @@
 package approval
 
 import (
+	"context"
 	"time"
 
 	"sayso.example/sayso/internal/store"
@@ -26,30 +27,42 @@ func (s *Service) usedKey(r *Request) store.Key {
 	return store.Lookup(s.Store.Keys().Name("used", r.AgentID, r.Tool))
 }
 
-// signalReader fills in a new request's signals from one round trip.
-type signalReader struct {
-	service *Service
-	request *Request
-	used    bool
-	denial  Denial
-}
-
-func (s *Service) signalsFor(r *Request) *signalReader { return &signalReader{service: s, request: r} }
-
-func (sr *signalReader) read(b *store.Batch) {
-	s, r := sr.service, sr.request
-	denials := store.Denied.Prefixed(r.AgentID + ":")
-	denials.From += store.Stamp(s.Clock.Now().Add(-denialWindow))
+// countSignals adds the reads for a request's counts and first use, as of a
+// time. Call what it returns once the batch has run.
+func (s *Service) countSignals(b *store.Batch, r *Request, at time.Time) (take func()) {
+	calls, denials := r.lastMinute(at), store.Denied.Prefixed(r.AgentID+":")
+	if !r.CreatedAt.IsZero() { // later ones were not there to count
+		calls.To, denials.To = r.AgentID+":"+r.ID, denials.From+store.Stamp(at)
+	}
+	denials.From += store.Stamp(at.Add(-denialWindow))
+	var firstApproved time.Time
+	b.Count(calls, &r.Signals.CallsLastMinute)
 	b.Count(denials, &r.Signals.DenialsLastHour)
-	b.Get(s.usedKey(r), &sr.used, new(store.Tag))
-	b.Get(s.denialKey(r, r.Args), &sr.denial, new(store.Tag))
+	b.Get(s.usedKey(r), &firstApproved, new(store.Tag))
+	return func() {
+		r.Counted, r.Signals.FirstUse = true, firstApproved.IsZero() || !r.CreatedAt.IsZero() && firstApproved.After(at)
+	}
 }
 
-// take is for once the batch has run.
-func (sr *signalReader) take() {
-	r := sr.request
-	r.Signals.FirstUse = !sr.used
-	r.recall(sr.denial, sr.service.Clock.Now())
+// lastMinute is the span of the agent's requests from a minute before a time on.
+func (r *Request) lastMinute(at time.Time) store.Span {
+	span := store.All.Prefixed(r.AgentID + ":")
+	span.From += idPrefix + store.Stamp(at.Add(-rateWindow))
+	return span
+}
+
+// uncounted reports whether the policy reads signals that the request has yet
+// to get. They are not counted while no rule reads them.
+func (t *transition) uncounted() bool {
+	return t.policy != nil && t.policy.ReadsSignals && !t.Counted && (t.Resolution == nil || t.Status == Approved)
+}
+
+// countLate gives a request the signals that it had when it was made.
+func (s *Service) countLate(ctx context.Context, r *Request) error {
+	var take func()
+	err := s.Store.Read(ctx, func(b *store.Batch) { take = s.countSignals(b, r, r.CreatedAt) })
+	take()
+	return err
 }
 
 // recall notes the last denial of the call as it now is, if that is recent.
@@ -63,8 +76,8 @@ func (r *Request) recall(last Denial, now time.Time) {
 func (s *Service) keepSignals(tx *store.Tx, t *transition) {
 	switch {
 	case !t.ended:
-	case t.Status == Approved && t.Signals.FirstUse:
-		tx.Put(s.usedKey(t.Request), true)
+	case t.Status == Approved && (t.Signals.FirstUse || !t.Counted):
+		tx.PutNew(s.usedKey(t.Request), t.now)
 	case t.Status == Denied && t.Signals.DeniedRecently && t.Resolution.Mode == bundle.ModePolicy:
 		// A rule on denied_recently must not renew its own cause.
 	case t.Status == Denied:

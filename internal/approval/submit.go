@@ -2,6 +2,7 @@ package approval
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 	"regexp"
@@ -31,21 +32,36 @@ func (s *Service) Submit(ctx context.Context, agent roster.Agent, ask Ask) (r *R
 	if strings.HasPrefix(ask.WarrantID, bundle.AgentWarrantPrefix) && ask.WarrantID != bundle.AgentWarrantPrefix+agent.Name {
 		return nil, false, refusal.New(refusal.Forbidden, "warrant_id names another agent; leave it out, or send agent:%s", agent.Name)
 	}
-	fresh := Request{Ask: ask, ID: idPrefix + store.NewID(s.Clock.Now()), AgentID: agent.ID, Agent: agent.Name, Owner: agent.Owner}
-	if fresh.Hash, err = ask.Call().Hash(); err != nil {
+	id := idPrefix + store.NewID(s.Clock.Now())
+	hash, err := ask.Call().Hash()
+	if err != nil {
 		return nil, false, err
 	}
-	if fresh.Lookup, err = s.lookupName(agent, ask); err != nil {
+	lookup, err := s.lookupName(agent, ask)
+	if err != nil {
 		return nil, false, err
+	}
+	fresh := func() *Request {
+		return &Request{Ask: ask, ID: id, AgentID: agent.ID, Agent: agent.Name, Owner: agent.Owner, Hash: hash, Lookup: lookup}
+	}
+	// Most requests are new, within their limits and never denied. The commit
+	// checks all of that, so assuming it saves a round trip and skips nothing.
+	if people := s.Roster.Cached(); people != nil {
+		r = fresh()
+		if err := s.create(ctx, agent, r, situation{people: people}); err == nil {
+			return r, true, nil
+		} else if errors.Is(err, store.ErrUnavailable) {
+			return nil, false, err
+		}
 	}
 	err = store.Retry(func() error {
-		r, err = s.submit(ctx, agent, fresh)
+		r, err = s.submit(ctx, agent, fresh())
 		return err
 	})
 	if err != nil {
 		return nil, false, err
 	}
-	return r, r.ID == fresh.ID, nil
+	return r, r.ID == id, nil
 }
 
 var canonical, _ = cbor.CoreDetEncOptions().EncMode()
@@ -62,60 +78,73 @@ func (s *Service) lookupName(agent roster.Agent, ask Ask) (string, error) {
 	return s.Store.Keys().Name("body", agent.ID, string(body)), nil
 }
 
-func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh Request) (*Request, error) {
-	own := agent.ID + ":"
-	lookup, open, recent := store.Lookup(fresh.Lookup), store.Open.Prefixed(own), store.All.Prefixed(own)
-	recent.From += idPrefix + store.Stamp(s.Clock.Now().Add(-rateWindow))
+// situation is what a new request is decided on, beside its signals.
+type situation struct {
+	people               *roster.Roster
+	opened               int
+	lookupTag, denialTag store.Tag
+}
+
+func (s *Service) submit(ctx context.Context, agent roster.Agent, fresh *Request) (_ *Request, err error) {
+	var found situation
 	var earlierID string
-	var lookupTag store.Tag
-	var opened int
-	signals := s.signalsFor(&fresh)
-	people, err := s.Roster.With(ctx, func(b *store.Batch) {
-		b.Count(open, &opened)
-		b.Count(recent, &fresh.Signals.CallsLastMinute)
-		signals.read(b)
-		b.Get(lookup, &earlierID, &lookupTag) // after the counts, or a retry could count its own original
+	var denial Denial
+	var take func()
+	found.people, err = s.Roster.With(ctx, func(b *store.Batch) {
+		b.Count(store.Open.Prefixed(agent.ID+":"), &found.opened)
+		take = s.countSignals(b, fresh, s.Clock.Now())
+		b.Get(s.denialKey(fresh, fresh.Args), &denial, &found.denialTag)
+		b.Get(store.Lookup(fresh.Lookup), &earlierID, &found.lookupTag) // after the counts, or a retry could count its own original
 	})
-	if err == nil {
-		_, err = people.Agent(agent.Token)
-	}
 	if err != nil {
 		return nil, err
 	}
 	if earlierID != "" {
-		if earlier, err := s.repeated(ctx, agent, earlierID, &fresh); earlier != nil || err != nil {
+		if earlier, err := s.repeated(ctx, agent, earlierID, fresh); earlier != nil || err != nil {
 			return earlier, err
 		}
 	}
+	take()
+	fresh.recall(denial, s.Clock.Now())
+	return fresh, s.create(ctx, agent, fresh, found)
+}
 
-	made, tx := fresh.Signals.CallsLastMinute, s.Store.Begin()
-	tx.Expect(lookup, lookupTag)
-	tx.Put(lookup, fresh.ID)
-	if s.RateLimit > 0 {
-		if made >= s.RateLimit {
-			return nil, s.rateLimited(ctx, recent)
-		}
-		tx.ExpectAtMost(recent, s.RateLimit-1)
+// create commits a new request, if its situation is still as it was found.
+func (s *Service) create(ctx context.Context, agent roster.Agent, fresh *Request, found situation) error {
+	t := s.transition(fresh, found.people)
+	if t.uncounted() {
+		return store.ErrConflict
 	}
-	t := s.transition(&fresh, people)
-	if signals.take(); t.policy.CountsCalls {
+	if _, err := t.roster.Agent(agent.Token); err != nil {
+		return err
+	}
+	tx, recent, made := s.Store.Begin(), fresh.lastMinute(t.now), fresh.Signals.CallsLastMinute
+	tx.Expect(store.Lookup(fresh.Lookup), found.lookupTag)
+	tx.Expect(s.denialKey(fresh, fresh.Args), found.denialTag)
+	tx.Put(store.Lookup(fresh.Lookup), fresh.ID)
+	switch {
+	case s.RateLimit > 0 && made >= s.RateLimit:
+		return s.rateLimited(ctx, recent)
+	case t.policy.CountsCalls:
 		tx.ExpectAtMost(recent, made) // or a burst would all see the same low count
+	case s.RateLimit > 0:
+		tx.ExpectAtMost(recent, s.RateLimit-1)
 	}
 	if err := t.begin(); err != nil {
 		matches := s.Store.Begin()
 		s.keepMatches(matches, t.verdicts)
 		_ = matches.Commit(ctx) // the refusal matters more
-		return nil, err
+		return err
 	}
 	if s.MaxOpen > 0 && t.Status.Open() {
-		if opened >= s.MaxOpen {
-			refused := refusal.New(refusal.TooManyOpen, "this agent already has %d open requests; wait for one to end, or cancel one", opened)
+		if found.opened >= s.MaxOpen {
+			refused := refusal.New(refusal.TooManyOpen, "this agent already has %d open requests; wait for one to end, or cancel one", found.opened)
 			refused.RetryAfter = 5 * time.Second
-			return nil, refused
+			return refused
 		}
-		tx.ExpectAtMost(open, s.MaxOpen-1)
+		tx.ExpectAtMost(store.Open.Prefixed(agent.ID+":"), s.MaxOpen-1)
 	}
-	return t.Request, s.commit(ctx, tx, t, nil)
+	return s.commit(ctx, tx, t, nil)
 }
 
 // repeated returns the earlier request if fresh is a retry of it, else nil.

@@ -26,8 +26,25 @@ var EventTypes = []string{ApprovalUpdated, TurnBlocked, TurnResumed, TurnCancell
 // Event is the part of an entry that may leave the server: no arguments and no
 // signatures. Its time, request and revision are its entry's.
 type Event struct {
-	Type string         `json:"type"`
-	Data map[string]any `json:"data"`
+	Type string    `json:"type"`
+	Data EventData `json:"data"`
+}
+
+// EventData has the fields that an event's type calls for.
+type EventData struct {
+	Change      Action `json:"change,omitempty"`
+	Status      string `json:"status,omitempty"`
+	Mode        string `json:"mode,omitempty"`
+	Agent       string `json:"agent,omitempty"`
+	Tool        string `json:"tool,omitempty"`
+	RequestHash string `json:"request_hash,omitempty"`
+
+	ConversationID string `json:"conversation_id,omitempty"`
+	TurnID         string `json:"turn_id,omitempty"`
+	ResumeToken    string `json:"resume_token,omitempty"`
+
+	OverrideID string    `json:"policy_override_id,omitempty"`
+	ExpiresAt  time.Time `json:"expires_at,omitzero"`
 }
 
 // An event's ID has its time in it, since a restore gives numbers out again.

@@ -17,6 +17,22 @@ func Open(l store.Logged) (Entry, error) {
 	return e, err
 }
 
+// Skim is Open without the arguments and the bundle, which are most of the work.
+func Skim(l store.Logged) (Entry, error) {
+	var e struct {
+		Entry
+		Args   skipped `json:"args"`
+		Bundle skipped `json:"bundle"`
+	}
+	err := l.Open(&e)
+	e.Number = l.Number
+	return e.Entry, err
+}
+
+type skipped struct{}
+
+func (*skipped) UnmarshalCBOR([]byte) error { return nil }
+
 // Each visits the entries numbered first to last, until visit returns false.
 // It fails if one is missing or damaged.
 func Each(ctx context.Context, s *store.Store, first, last int64, visit func(Entry) bool) error {

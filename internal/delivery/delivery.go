@@ -28,13 +28,15 @@ import (
 const (
 	leaseFor   = 6 * time.Second
 	renewEvery = time.Second
+	// gatherFor lets a busy log be read in batches.
+	gatherFor = 5 * time.Millisecond
 )
 
 // Lane is one kind of side effect. A lane that is stuck delays no other.
 type Lane struct {
 	// Name is stored with the lane's progress.
 	Name string
-	// Job returns the work that an entry calls for, or nil.
+	// Job returns the work that an entry calls for, or nil. The entry is only skimmed.
 	Job func(audit.Entry) *Job
 	// Workers is how many jobs may run at once; 0 is one. Rest is the pause after each.
 	Workers int
@@ -192,7 +194,7 @@ func (t *term) follow(ctx context.Context) error {
 			return err
 		}
 		for _, l := range logged {
-			entry, err := audit.Open(l)
+			entry, err := audit.Skim(l)
 			if errors.Is(err, keystore.ErrNewerFormat) {
 				return err
 			} else if err != nil {
@@ -203,7 +205,7 @@ func (t *term) follow(ctx context.Context) error {
 				q.offer(entry)
 			}
 		}
-		if len(logged) < batch && !clock.Sleep(ctx, t.Clock, renewEvery, changed) {
+		if len(logged) < batch && (!clock.Sleep(ctx, t.Clock, gatherFor, nil) || !clock.Sleep(ctx, t.Clock, renewEvery, changed)) {
 			return nil
 		}
 	}

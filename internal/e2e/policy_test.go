@@ -182,3 +182,19 @@ rules:
 	assert.Equal(t, []string{"turn.blocked"}, eventTypes(w, held))
 	assert.Equal(t, []string{"turn.blocked", "turn.cancelled"}, eventTypes(w, other))
 }
+
+func TestALaterPolicyReadsTheSignalsOfWhenARequestWasMade(t *testing.T) {
+	w := start(t, options{Policy: "rules: []"})
+	first := w.Ask(pay(1))
+	w.Deny(w.Ask(pay(2)), bob, "")
+	w.Approve(w.Ask(pay(3)), bob)
+	fourth := w.Ask(pay(4))
+	w.Clock.Advance(2 * time.Minute)
+	w.Deny(w.Ask(pay(5)), bob, "")
+	w.SetPolicy(`
+rules:
+  - {when: signals.first_use && signals.calls_last_minute == 0 && signals.denials_last_hour == 0, effect: deny, description: first}
+  - {when: "!signals.first_use && signals.calls_last_minute == 3 && signals.denials_last_hour == 1", effect: deny, description: fourth}`)
+	assert.Contains(t, w.Ended(first, denied).Resolution.Reason, "first")
+	assert.Contains(t, w.Ended(fourth, denied).Resolution.Reason, "fourth")
+}

@@ -132,7 +132,7 @@ func TestEscalationCountsFromWhenItsQuorumWasAdded(t *testing.T) {
 	r := w.Ask(pay(500))
 	w.Clock.Advance(6 * time.Minute)
 	w.Edit(r, alice, answers{"amount": "5000"})
-	w.Waiting(r, 1, 0)
+	w.Card(w.Waiting(r, 1, 0), "Edited")
 	w.SetPolicy(fmt.Sprintf(large, "20m"))
 	w.Approve(r, bob)
 	w.Clock.Advance(19 * time.Minute)
@@ -149,7 +149,7 @@ func TestALaterPolicyGivesNoReviewOrOverrideMoreWeight(t *testing.T) {
 	review := reviewer(t, "may_approve: false")
 	w.SetPolicy("rules: [{" + review + "}]")
 	w.Command(admin, "resume")
-	w.Waiting(covered, 0)
+	w.Waiting(covered, 0, 0)
 
 	advised := reviewed("t", `{"decision": "approve", "reason": "I read `+testkit.Secret+`"}`)
 	advised.Args["password"] = testkit.Secret

@@ -16,6 +16,7 @@ import (
 	"github.com/go-json-experiment/json"
 	jsonv1 "github.com/go-json-experiment/json/v1"
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/semaphore"
 
 	"sayso.example/sayso/internal/approval"
 	"sayso.example/sayso/internal/jsonval"
@@ -27,8 +28,7 @@ import (
 const (
 	maxBody = 1 << 20
 	maxWait = 300 * time.Second
-	// transferTimeout bounds a slow client in each direction. A server-wide
-	// timeout would cut long polls short.
+	// transferTimeout bounds a client that is slow to read.
 	transferTimeout = 30 * time.Second
 )
 
@@ -41,6 +41,8 @@ type API struct {
 	Metrics  http.Handler
 	// SlackState says whether clicks can arrive, for /readyz.
 	SlackState func() string
+
+	bodies *semaphore.Weighted
 }
 
 // exchange is one authenticated HTTP request.
@@ -48,6 +50,8 @@ type exchange struct {
 	*http.Request
 	writer http.ResponseWriter
 	agent  roster.Agent
+	// digested says that the body is no longer held, as before a wait.
+	digested func()
 }
 
 // handler returns a status of 0 if it has answered by itself.
@@ -55,6 +59,7 @@ type handler func(exchange) (status int, body any, err error)
 
 // Register adds the routes to mux, and an answer for every other path.
 func (a *API) Register(mux *http.ServeMux) {
+	a.bodies = semaphore.NewWeighted(bodyAllowance)
 	routes := map[string]map[string]http.HandlerFunc{
 		"/v1/requests":                 {"POST": a.route(a.create, plainError), "GET": a.route(a.list, plainError)},
 		"/v1/requests/{id}":            {"GET": a.route(a.get, plainError)},
@@ -92,11 +97,16 @@ func (a *API) route(serve handler, shape errorShape) http.HandlerFunc {
 			token = ""
 		}
 		agent, err := a.Service.Roster.Recognise(r.Context(), strings.TrimSpace(token))
+		var release func()
+		if err == nil {
+			release, err = a.reserve(r)
+		}
 		if err != nil {
 			a.fail(w, r, err, shape)
 			return
 		}
-		status, body, err := serve(exchange{r, w, agent})
+		defer release()
+		status, body, err := serve(exchange{r, w, agent, release})
 		if err != nil {
 			a.fail(w, r, err, shape)
 		} else if status != 0 {
@@ -197,15 +207,13 @@ func (x exchange) body() (*fields, error) {
 	if x.ContentLength > maxBody {
 		return nil, tooLarge
 	}
-	control := http.NewResponseController(x.writer)
-	_ = control.SetReadDeadline(time.Now().Add(transferTimeout))
 	data, err := io.ReadAll(http.MaxBytesReader(x.writer, x.Body, maxBody))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge
 	} else if err != nil {
 		return nil, refusal.New(refusal.InvalidJSON, "the body did not arrive whole; send it again")
 	}
-	_ = control.SetReadDeadline(time.Time{})
+	_ = http.NewResponseController(x.writer).SetReadDeadline(time.Time{})
 	object, err := jsonval.ParseObject(data, jsonval.MaxDepth+1)
 	return newFields(object), err
 }

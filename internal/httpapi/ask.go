@@ -23,12 +23,12 @@ const (
 var messageTS = regexp.MustCompile(`^\d{1,12}\.\d{1,8}$`)
 
 // readAsk reads the body of POST /v1/requests.
-func (x exchange) readAsk() (approval.Ask, error) {
+func (x exchange) readAsk() (*approval.Ask, error) {
 	f, err := x.body()
 	if err != nil {
-		return approval.Ask{}, err
+		return nil, err
 	}
-	ask := approval.Ask{
+	ask := &approval.Ask{
 		WarrantID:          cmp.Or(f.limited("warrant_id", maxWarrant), bundle.AgentWarrantPrefix+x.agent.Name),
 		Holder:             f.holder("holder"),
 		Location:           f.limited("location", maxLocation),

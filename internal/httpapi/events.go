@@ -25,6 +25,7 @@ type eventStream struct {
 }
 
 func (a *API) events(x exchange) (int, any, error) {
+	x.digested()
 	changed, stop := a.Service.Store.Watch(store.Anything)
 	defer stop()
 	s := &eventStream{API: a, exchange: x}
@@ -89,7 +90,7 @@ func (s *eventStream) catchUp(ctx context.Context) error {
 			return err
 		}
 		for _, l := range logged {
-			entry, err := audit.Open(l)
+			entry, err := audit.Skim(l)
 			if err != nil {
 				s.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
 			}

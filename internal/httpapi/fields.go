@@ -21,7 +21,9 @@ type fields struct {
 	fault  *error
 }
 
-func newFields(values map[string]any) *fields { return &fields{values: values, fault: new(error)} }
+func newFields(values map[string]any) *fields {
+	return &fields{values: values, known: make([]string, 0, 24), fault: new(error)}
+}
 
 // within reads a nested object, whose faults are its parent's.
 func (f *fields) within(name string, values map[string]any) *fields {

@@ -43,6 +43,7 @@ func (a *API) guard(x exchange) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
+	x.digested()
 	id := r.ID
 	r, err = a.Service.Wait(x.Context(), x.agent, id, ends.Sub(a.Service.Clock.Now()), a.Draining)
 	if x.Context().Err() != nil || !a.Service.Clock.Now().Before(ends) { // a yes would reach nobody

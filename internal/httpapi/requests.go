@@ -35,9 +35,10 @@ func (a *API) create(x exchange) (int, any, error) {
 }
 
 // submit makes or finds a request, and waits for it to end.
-func (a *API) submit(x exchange, ask approval.Ask, wait time.Duration) (*approval.Request, bool, error) {
-	r, created, err := a.Service.Submit(x.Context(), x.agent, ask)
+func (a *API) submit(x exchange, ask *approval.Ask, wait time.Duration) (*approval.Request, bool, error) {
+	r, created, err := a.Service.Submit(x.Context(), x.agent, *ask)
 	if err == nil && wait > 0 && r.Status.Open() {
+		x.digested()
 		r, err = a.Service.Wait(x.Context(), x.agent, r.ID, wait, a.Draining)
 	}
 	return r, created, err
@@ -48,6 +49,7 @@ func (a *API) get(x exchange) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
+	x.digested()
 	return found(a.Service.Wait(x.Context(), x.agent, x.PathValue("id"), wait, a.Draining))
 }
 
@@ -86,8 +88,8 @@ func (a *API) list(x exchange) (int, any, error) {
 	}
 	requests, cursor, err := a.Service.List(x.Context(), x.agent, filter)
 	page := struct {
-		Items      []reply `json:"items"`
-		NextCursor *string `json:"next_cursor"`
+		Items      []*reply `json:"items"`
+		NextCursor *string  `json:"next_cursor"`
 	}{}
 	for _, r := range requests {
 		page.Items = append(page.Items, present(r))
@@ -156,8 +158,9 @@ type progress struct {
 	Got    int      `json:"got"`
 }
 
-func present(r *approval.Request) reply {
-	out := reply{
+// present returns a pointer: a reply on the stack would double that of every waiting agent.
+func present(r *approval.Request) *reply {
+	out := &reply{
 		ID: r.ID, Status: r.Status, Revision: r.Revision, Ask: r.Ask, RequestHash: r.Hash.String(), Delivery: r.Delivery,
 		CreatedAt: r.CreatedAt, ExpiresAt: r.ExpiresAt, ValidUntil: r.ValidUntil, ConsumedAt: r.ConsumedAt,
 		Bundle: r.Bundle(), Reviews: r.Reviews,

@@ -39,7 +39,7 @@ func (a *API) tenuo(x exchange) (int, any, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	r, _, err := a.submit(x, ask, wait)
+	r, _, err := a.submit(x, &ask, wait)
 	switch {
 	case err != nil:
 		return 0, nil, err

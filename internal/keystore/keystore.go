@@ -24,7 +24,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash"
 	"strings"
+	"sync"
 
 	"golang.org/x/crypto/chacha20poly1305"
 )
@@ -73,7 +75,7 @@ func (m MasterKeys) NewKeyring(namespace string) []byte {
 // Keystore seals, names and signs for one namespace.
 type Keystore struct {
 	data    cipher.AEAD
-	naming  []byte
+	naming  sync.Pool
 	service ed25519.PrivateKey
 }
 
@@ -83,9 +85,10 @@ func (m MasterKeys) Open(namespace string, keyring []byte) (*Keystore, error) {
 	if err != nil {
 		return nil, err
 	}
+	naming := derive(secrets[:keySize], "name")
 	return &Keystore{
 		data:    newAEAD(derive(secrets[:keySize], "seal")),
-		naming:  derive(secrets[:keySize], "name"),
+		naming:  sync.Pool{New: func() any { return hmac.New(sha256.New, naming) }},
 		service: ed25519.NewKeyFromSeed(secrets[keySize:]),
 	}, nil
 }
@@ -123,12 +126,15 @@ func (k *Keystore) Unseal(name string, sealed []byte) ([]byte, error) {
 
 // Name returns a lookup name for parts that reveals nothing about them.
 func (k *Keystore) Name(parts ...string) string {
-	mac := hmac.New(sha256.New, k.naming)
+	mac := k.naming.Get().(hash.Hash)
+	defer k.naming.Put(mac)
+	text := make([]byte, 0, 128)
 	for _, part := range parts {
-		mac.Write(binary.AppendUvarint(nil, uint64(len(part))))
-		mac.Write([]byte(part))
+		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
 	}
-	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+	mac.Reset()
+	mac.Write(text)
+	return base64.RawURLEncoding.EncodeToString(mac.Sum(text[:0]))
 }
 
 func seal(key cipher.AEAD, name string, plaintext []byte) []byte {

@@ -114,6 +114,7 @@ func (p *Policy) readRule(item node) {
 	if r.Effect != RequireApproval && r.Review != nil {
 		item.refuse("with effect %s no reviewer would be asked; remove the one or the other", r.Effect)
 	}
+	p.ReadsSignals = p.ReadsSignals || slices.ContainsFunc(reads, func(name string) bool { return strings.HasPrefix(name, "signals.") })
 	p.CountsCalls = p.CountsCalls || slices.Contains(reads, "signals.calls_last_minute")
 	p.Rules = append(p.Rules, r)
 }

@@ -49,8 +49,8 @@ type Policy struct {
 	Tools                       map[string]Tool
 	Rules                       []*Rule
 	Webhooks                    []Webhook
-	// CountsCalls says that some condition reads signals.calls_last_minute.
-	CountsCalls bool
+	// ReadsSignals says that some condition reads one, and CountsCalls that it is calls_last_minute.
+	ReadsSignals, CountsCalls bool
 }
 
 // Tool is what a policy declares of a tool.

@@ -148,3 +148,16 @@ func TestRuleOrderNeverChangesTheEffectOrTheTerms(t *testing.T) {
 		require.Equal(t, decide(rules), decide(rapid.Permutation(rules).Draw(t, "shuffled")))
 	})
 }
+
+func FuzzAPolicyLoadsOrNamesALine(f *testing.F) {
+	for _, seed := range []string{"rules: [{when: args.n > 1, threshold: 2}]", "a: &a [*a]", "rules:\r- when: ! x", "tools: {a: {target: {}}}", "webhooks: [{url: 'http://a', secret_env: A}]"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if p, err := policy.Parse("p.yaml", []byte(text)); err != nil {
+			require.Regexp(t, `^p.yaml:\d+: `, err.Error())
+		} else {
+			require.Contains(t, []policy.Effect{policy.Allow, policy.RequireApproval, policy.Deny}, p.Decide(policy.Input{}).Effect)
+		}
+	})
+}

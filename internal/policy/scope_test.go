@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"mvdan.cc/sh/v3/syntax"
 	"pgregory.net/rapid"
 
 	"sayso.example/sayso/internal/policy"
@@ -98,4 +100,40 @@ func TestAPrefixNeverCoversWhatAShellRunsAsMoreThanOneProgram(t *testing.T) {
 	written, err := os.ReadDir(work)
 	require.NoError(t, err)
 	assert.Empty(t, written)
+}
+
+func FuzzAScopeCoversItsCallAndNothingThatLeavesIt(f *testing.F) {
+	for _, seed := range [][2]string{{"git log -3", "git log; x"}, {"out/a/b", "out/a/../../x"}, {"https://a.example/v1/x", "https://a.example/v1/%2e%2e"}, {"a b", "a"}} {
+		f.Add(seed[0], seed[1])
+	}
+	f.Fuzz(func(t *testing.T, granted, later string) {
+		for _, kind := range []policy.Kind{policy.Shell, policy.Path, policy.URL, policy.Text} {
+			for _, offer := range shape(kind, granted).Offers([]string{later}) {
+				require.True(t, shape(kind, granted).In(offer.Scope))
+				if offer.Prefix == "" || !shape(kind, later).In(offer.Scope) {
+					continue
+				}
+				switch kind {
+				case policy.Shell:
+					file, err := syntax.NewParser().Parse(strings.NewReader(later), "")
+					require.NoError(t, err)
+					statements := 0
+					for node := range syntax.Preorder(file) {
+						if _, is := node.(*syntax.Stmt); is {
+							statements++
+						}
+					}
+					require.Equal(t, 1, statements)
+				case policy.Path:
+					inside, err := filepath.Rel(offer.Prefix, later)
+					require.NoError(t, err)
+					require.True(t, filepath.IsLocal(inside))
+				case policy.URL:
+					a, _ := url.Parse(granted)
+					b, _ := url.Parse(later)
+					require.True(t, strings.EqualFold(a.Hostname(), b.Hostname()) && a.Scheme == b.Scheme)
+				}
+			}
+		}
+	})
 }

@@ -49,6 +49,9 @@ func (b *Book) With(ctx context.Context, reads func(*store.Batch)) (*Roster, err
 	return r, err
 }
 
+// Cached returns the last roster read, or nil. Only a commit that expects its tag may rely on it.
+func (b *Book) Cached() *Roster { return b.cached.Load() }
+
 // Load returns a copy of the stored roster that nobody else holds.
 func (b *Book) Load(ctx context.Context) (*Roster, error) {
 	r := new(Roster)

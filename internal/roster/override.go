@@ -63,9 +63,7 @@ func (o *Override) Entry(action audit.Action, reason string) audit.Entry {
 	return audit.Entry{
 		Action: action, Reason: reason, Subject: o.ID, RequestID: o.RequestID, Revision: o.Revision, AgentID: o.AgentID,
 		Tool: o.Tool, Location: o.Location, Prefix: o.Scope.Prefix, Until: o.ExpiresAt,
-		Events: []audit.Event{{Type: overrideEvents[action], Data: map[string]any{
-			"policy_override_id": o.ID, "agent": o.Agent, "tool": o.Tool, "expires_at": o.ExpiresAt.Format(time.RFC3339),
-		}}},
+		Events: []audit.Event{{Type: overrideEvents[action], Data: audit.EventData{OverrideID: o.ID, Agent: o.Agent, Tool: o.Tool, ExpiresAt: o.ExpiresAt}}},
 	}
 }
 

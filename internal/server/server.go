@@ -93,7 +93,8 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 	runner.Name, runner.Lanes = "delivery", append(app.Lanes(), webhook.ReviewLane(service))
 	scrape := measured.Handler(service, func() int { return int(runner.Waiting.Load()) }, app.Hears)
 	mux := http.NewServeMux()
-	(&httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), Metrics: scrape, SlackState: app.State}).Register(mux)
+	api := &httpapi.API{Service: service, Log: c.Log, Draining: ctx.Done(), Metrics: scrape, SlackState: app.State}
+	api.Register(mux)
 	app.Register(mux)
 
 	for _, task := range []func(context.Context){
@@ -105,7 +106,7 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 		s.tasks.Go(func() error { task(ctx); return nil })
 	}
 	s.tasks.Go(func() error { return app.Listen(ctx, cmp.Or(c.SocketSilence, 30*time.Second)) })
-	s.tasks.Go(func() error { return serve(ctx, listener, mux, c.Log) })
+	s.tasks.Go(func() error { return serve(ctx, listener, api.Admit(mux), c.Log) })
 	return s, nil
 }
 

@@ -236,7 +236,7 @@ func (s *Sim) respond(t *ticket, c call) (Message, *refusal) {
 		s.state.Messages[i].Surface, s.state.Messages[i].Text = m.Surface, m.Text
 		return s.state.Messages[i], nil
 	}
-	if m.Channel = t.channel; c.text("response_type") != "in_channel" {
+	if m.Channel, m.Source = t.channel, t.source; c.text("response_type") != "in_channel" {
 		m.To = t.user
 	}
 	return s.add(m), nil

@@ -50,6 +50,8 @@ type Message struct {
 	Channel, TS, ThreadTS, Text string
 	// To is the only user who sees an ephemeral or a direct message.
 	To string
+	// Source is the ts of the message on which a click got this answer.
+	Source string
 	// Unfurls says that Slack would fetch the links in it.
 	Unfurls bool
 	Updates int
@@ -155,44 +157,47 @@ func (s *Sim) change(edit func()) {
 }
 
 // State returns a copy of what people can see now.
-func (s *Sim) State() State {
-	state, _ := s.Await(context.Background(), func(State) bool { return true })
+func (s *Sim) State() (state State) {
+	s.look(func(now State) { state = now.clone() })
 	return state
 }
 
-// Await returns a copy of the first state that is ready, or of the last one with ctx's error.
-func (s *Sim) Await(ctx context.Context, ready func(State) bool) (copied State, err error) {
-	err = s.Watch(ctx, func(state State) bool {
-		if !ready(state) && ctx.Err() == nil {
-			return false
-		}
-		copied = state
-		copied.Messages, copied.Rejected = slices.Clone(state.Messages), slices.Clone(state.Rejected)
-		copied.Dialogs, copied.Homes, copied.Calls = maps.Clone(state.Dialogs), maps.Clone(state.Homes), maps.Clone(state.Calls)
-		return ctx.Err() == nil
-	})
-	return copied, err
+func (s State) clone() State {
+	s.Messages, s.Rejected = slices.Clone(s.Messages), slices.Clone(s.Rejected)
+	s.Dialogs, s.Homes, s.Calls = maps.Clone(s.Dialogs), maps.Clone(s.Homes), maps.Clone(s.Calls)
+	return s
 }
 
-// Watch is Await with no copy. ready runs under the lock, so it must not call
-// the Sim or keep the state. It runs once more after ctx has ended.
+func (s *Sim) look(at func(State)) (changed <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.state.Sockets = len(s.sockets)
+	at(s.state)
+	return s.changed
+}
+
+// Await returns the first state that is ready, or the last one with ctx's error.
+func (s *Sim) Await(ctx context.Context, ready func(State) bool) (state State, err error) {
+	err = s.until(ctx, func(now State) { state = now.clone() }, func() bool { return ready(state) })
+	return state, err
+}
+
+// Watch is Await with no copying. ready runs under the lock, so it must not
+// call the Sim or keep the state.
 func (s *Sim) Watch(ctx context.Context, ready func(State) bool) error {
-	for {
-		ended := ctx.Err()
-		s.mu.Lock()
-		s.state.Sockets = len(s.sockets)
-		done, changed := ready(s.state), s.changed
-		s.mu.Unlock()
-		if done {
-			return nil
-		} else if ended != nil {
-			return ended
-		}
+	var done bool
+	return s.until(ctx, func(now State) { done = ready(now) }, func() bool { return done })
+}
+
+func (s *Sim) until(ctx context.Context, at func(State), done func() bool) error {
+	for changed := s.look(at); !done(); changed = s.look(at) {
 		select {
 		case <-changed:
 		case <-ctx.Done():
+			return ctx.Err()
 		}
 	}
+	return nil
 }
 
 // ticket is a trigger ID, a response URL or a socket URL.

@@ -5,9 +5,9 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"time"
 
 	"github.com/slack-go/slack"
+	"golang.org/x/sync/semaphore"
 )
 
 // maxPayload fits a click in the largest view, which carries the view, form-encoded.
@@ -44,8 +44,17 @@ func (a *App) Register(mux *http.ServeMux) {
 
 // signed passes on only what Slack signed in the last five minutes.
 func (a *App) signed(next func(http.ResponseWriter, []byte)) http.HandlerFunc {
+	// A body is read before it can be checked. Usual ones never wait behind a flood of large ones.
+	const usual, mostLarge = 32 << 10, 16
+	large := semaphore.NewWeighted(mostLarge)
 	return func(w http.ResponseWriter, r *http.Request) {
-		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(callTimeout))
+		if r.ContentLength < 0 || r.ContentLength > usual {
+			if !large.TryAcquire(1) {
+				http.Error(w, "too many large payloads at once; send it again", http.StatusServiceUnavailable)
+				return
+			}
+			defer large.Release(1)
+		}
 		var body []byte
 		verifier, err := slack.NewSecretsVerifier(r.Header, a.client.credentials.SigningSecret)
 		if err == nil {

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
@@ -16,39 +15,47 @@ import (
 // was written. Read again, and decide again.
 var ErrConflict = errors.New("changed by another commit")
 
-// Tx is one atomic change: checks, then log entries, then writes.
+// Tx is one atomic change: checks, and then writes.
 type Tx struct {
-	store                *Store
-	checks, logs, writes []step
-	wake                 []string
-	err                  error
+	store          *Store
+	checks, writes []step
+	wake           []string
+	err            error
 }
 
 type step struct {
 	verb, key string
-	a, b, c   any
+	operands  [3]any
+}
+
+func (t *Tx) check(verb, key string, a, b, c any) {
+	t.checks = append(t.checks, step{verb, key, [3]any{a, b, c}})
+}
+
+func (t *Tx) change(verb, key string, a, b any) {
+	t.writes = append(t.writes, step{verb, key, [3]any{a, b}})
 }
 
 // Begin starts a change. Nothing reaches Redis before Commit.
 func (s *Store) Begin() *Tx {
-	return &Tx{store: s, checks: []step{{"identity", identityKey, s.identity, "", ""}}}
+	t := &Tx{store: s, checks: make([]step, 0, 5), writes: make([]step, 0, 6)}
+	t.check("identity", identityKey, s.identity, nil, nil)
+	return t
 }
 
 // ExpectLogged makes the commit depend on the log still holding an entry.
 func (t *Tx) ExpectLogged(m Mark) {
 	if m.tag != "" {
-		t.checks = append(t.checks, step{"logged", logKey, entryID(m.Number), string(m.tag), ""})
+		t.check("logged", logKey, entryID(m.Number), string(m.tag), nil)
 	}
 }
 
 // Expect makes the commit depend on a value being as it was read.
-func (t *Tx) Expect(key Key, tag Tag) {
-	t.checks = append(t.checks, step{"tag", string(key), string(tag), "", ""})
-}
+func (t *Tx) Expect(key Key, tag Tag) { t.check("tag", string(key), string(tag), "", nil) }
 
 // ExpectAtMost makes the commit depend on a span having no more than n members.
 func (t *Tx) ExpectAtMost(span Span, n int) {
-	t.checks = append(t.checks, step{"count", string(span.Index), "[" + span.From, "(" + span.To, n})
+	t.check("count", string(span.Index), "["+span.From, "("+span.To, n)
 }
 
 // Put writes a value, and returns the tag that it will have.
@@ -64,77 +71,83 @@ func (t *Tx) PutFor(key Key, value any, keep time.Duration) Tag {
 	return t.write(key, sealed, keep)
 }
 
+// PutNew is Put, unless the key has a value already.
+func (t *Tx) PutNew(key Key, value any) {
+	sealed, err := t.store.seal(string(key), value)
+	t.err = errors.Join(t.err, err)
+	t.change("SETNX", string(key), sealed, nil)
+}
+
 func (t *Tx) write(key Key, sealed []byte, keep time.Duration) Tag {
-	tag := Tag(sealed[:keystore.HeaderSize])
-	t.writes = append(t.writes, step{"put", string(key), sealed, keep.Milliseconds(), ""})
+	if keep == 0 {
+		t.change("SET", string(key), sealed, nil)
+	} else {
+		t.change("PSETEX", string(key), keep.Milliseconds(), sealed)
+	}
+	tag := string(sealed[:keystore.HeaderSize])
 	for i, check := range t.checks {
 		if check.key == string(key) {
-			t.checks[i].b = string(tag)
+			t.checks[i].operands[1] = tag
 		}
 	}
-	return tag
+	return Tag(tag)
 }
 
 // Delete removes a value.
-func (t *Tx) Delete(key Key) { t.writes = append(t.writes, step{"delete", string(key), "", "", ""}) }
+func (t *Tx) Delete(key Key) { t.change("DEL", string(key), nil, nil) }
 
 // Add puts a member in an index.
-func (t *Tx) Add(index Index, member string) {
-	t.writes = append(t.writes, step{"add", string(index), member, "", ""})
-}
+func (t *Tx) Add(index Index, member string) { t.change("ZADD", string(index), 0, member) }
 
 // Remove takes a member out of an index.
-func (t *Tx) Remove(index Index, member string) {
-	t.writes = append(t.writes, step{"remove", string(index), member, "", ""})
-}
+func (t *Tx) Remove(index Index, member string) { t.change("ZREM", string(index), member, nil) }
 
 // Log appends an entry, under the next number.
 func (t *Tx) Log(entry any) {
 	sealed, err := t.store.seal(logKey, entry)
 	t.err = errors.Join(t.err, err)
-	t.logs = append(t.logs, step{"log", logKey, sealed, "", ""})
+	t.change("log", logKey, sealed, nil)
 }
 
 // TrimLog removes the entries up to a number.
-func (t *Tx) TrimLog(through int64) {
-	t.writes = append(t.writes, step{"trim", logKey, entryID(through + 1), "", ""})
-}
+func (t *Tx) TrimLog(through int64) { t.change("XTRIM", logKey, "MINID", entryID(through+1)) }
 
 // Wake tells the watchers of subject, on every replica, to read again.
 func (t *Tx) Wake(subject string) { t.wake = append(t.wake, subject) }
 
 // KEYS: the log's counter, then one key a step.
 // ARGV: the pub/sub channel, the subjects to wake, the last offset of a tag,
-// then a verb and three operands a step. Checks come first, as Redis does not
-// roll back.
+// then each step's verb and operands. Checks come first, as Redis does not roll back.
 // Returns 1 if committed, 0 if a check failed, and -1 if the namespace has other
 // keys than the caller. A repeat, as after a lost reply, finds the tag that it
 // wrote and returns 1 without writing.
-var commitScript = redis.NewScript(`
+const commitSource = `
+local KEYS, ARGV, call, at = KEYS, ARGV, redis.call, 4
 for i = 2, #KEYS do
-  local key, verb, a, b, c = KEYS[i], ARGV[4*i-4], ARGV[4*i-3], ARGV[4*i-2], ARGV[4*i-1]
-  if verb == 'identity' then
-    if redis.call('GET', key) ~= a then return -1 end
-  elseif verb == 'logged' then
-    local found = redis.call('XRANGE', key, a, a)[1]
-    if not found or string.sub(found[2][2], 1, #b) ~= b then return 0 end
+  local key, verb, a, b, operands = KEYS[i], ARGV[at], ARGV[at+1], ARGV[at+2], 2
+  if verb == 'ZADD' or verb == 'PSETEX' or verb == 'XTRIM' then call(verb, key, a, b)
+  elseif verb == 'SET' or verb == 'ZREM' or verb == 'SETNX' then call(verb, key, a); operands = 1
   elseif verb == 'tag' then
-    local tag = redis.call('GETRANGE', key, '0', ARGV[3])
+    local tag = call('GETRANGE', key, '0', ARGV[3])
     if tag ~= a then return (tag == b and b ~= '') and 1 or 0 end
   elseif verb == 'count' then
-    if redis.call('ZLEXCOUNT', key, a, b) > tonumber(c) then return 0 end
-  elseif verb == 'log' then
-    redis.call('XADD', key, string.format('%d-0', redis.call('INCR', KEYS[1])), 'entry', a)
-  elseif verb == 'put' and b == '0' then redis.call('SET', key, a)
-  elseif verb == 'put' then redis.call('SET', key, a, 'PX', b)
-  elseif verb == 'trim' then redis.call('XTRIM', key, 'MINID', a)
-  elseif verb == 'delete' then redis.call('DEL', key)
-  elseif verb == 'add' then redis.call('ZADD', key, '0', a)
-  elseif verb == 'remove' then redis.call('ZREM', key, a)
+    if call('ZLEXCOUNT', key, a, b) > tonumber(ARGV[at+3]) then return 0 end
+    operands = 3
+  elseif verb == 'identity' then
+    if call('GET', key) ~= a then return -1 end
+    operands = 1
+  elseif verb == 'log' then call('XADD', key, string.format('%d-0', call('INCR', KEYS[1])), 'entry', a); operands = 1
+  elseif verb == 'logged' then
+    local found = call('XRANGE', key, a, a)[1]
+    if not found or string.sub(found[2][2], 1, #b) ~= b then return 0 end
+  else call('DEL', key); operands = 0
   end
+  at = at + 1 + operands
 end
-if ARGV[2] ~= '' then redis.call('PUBLISH', ARGV[1], ARGV[2]) end
-return 1`)
+if ARGV[2] ~= '' then call('PUBLISH', ARGV[1], ARGV[2]) end
+return 1`
+
+var commitHash = redis.NewScript(commitSource).Hash()
 
 // Commit applies the whole change, or none of it.
 func (t *Tx) Commit(ctx context.Context) error {
@@ -142,15 +155,27 @@ func (t *Tx) Commit(ctx context.Context) error {
 		return t.err
 	}
 	s := t.store
-	keys := []string{s.full(counterKey)}
-	args := []any{s.full(wakeTopic), strings.Join(t.wake, " "), keystore.HeaderSize - 1}
-	for _, step := range slices.Concat(t.checks, t.logs, t.writes) {
-		keys = append(keys, s.full(step.key))
-		args = append(args, step.verb, step.a, step.b, step.c)
+	steps := len(t.checks) + len(t.writes)
+	args := append(make([]any, 0, 7+4*steps), "evalsha", commitHash, 1+steps, s.full(counterKey))
+	phases := [...][]step{t.checks, t.writes}
+	for _, phase := range phases {
+		for _, step := range phase {
+			args = append(args, s.full(step.key))
+		}
 	}
-	result, err := call(ctx, func(ctx context.Context) (int, error) {
-		return commitScript.Run(ctx, s.client, keys, args...).Int()
-	})
+	args = append(args, s.full(wakeTopic), strings.Join(t.wake, " "), keystore.HeaderSize-1)
+	for _, phase := range phases {
+		for _, step := range phase {
+			args = append(append(args, step.verb), step.operands[:]...)
+			for args[len(args)-1] == nil {
+				args = args[:len(args)-1]
+			}
+		}
+	}
+	result, err := s.evaluate(ctx, args)
+	if redis.HasErrorPrefix(err, "NOSCRIPT") {
+		result, err = s.evaluate(ctx, append([]any{"eval", commitSource}, args[2:]...))
+	}
 	switch {
 	case err == nil && result == 0:
 		return ErrConflict
@@ -158,6 +183,16 @@ func (t *Tx) Commit(ctx context.Context) error {
 		return unavailable(errors.New("it has been emptied or replaced since this server started; restore it, or restart the server"))
 	}
 	return err
+}
+
+func (s *Store) evaluate(ctx context.Context, args []any) (int64, error) {
+	const firstKey = 3
+	command := redis.NewIntCmd(ctx, args...)
+	command.SetFirstKeyPos(firstKey)
+	if err := s.send(ctx, command); err != nil {
+		return 0, err
+	}
+	return command.Val(), nil
 }
 
 // Check fails unless Redis answers, and still holds the namespace that was opened.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/url"
@@ -14,6 +15,9 @@ import (
 
 // Memory is the URL of the embedded store, which forgets everything on exit.
 const Memory = "memory"
+
+// protocol 3 costs a system call on every use of a connection, for pushes that we do not want.
+const protocol = 2
 
 // go-redis would print each failed dial past our logger; callers get the error.
 func init() { logging.Disable() }
@@ -45,7 +49,7 @@ func parseURL(address string) (func() redis.UniversalClient, error) {
 		if err != nil {
 			return nil, invalid
 		}
-		o.ContextTimeoutEnabled = true
+		o.ContextTimeoutEnabled, o.Protocol = true, protocol
 		return func() redis.UniversalClient { return redis.NewClient(o) }, nil
 	case "sentinel":
 		o, err := redis.ParseFailoverURL(u.String())
@@ -55,14 +59,14 @@ func parseURL(address string) (func() redis.UniversalClient, error) {
 		if o.MasterName == "" {
 			return nil, errors.New("a Sentinel URL needs ?master_name=NAME")
 		}
-		o.ContextTimeoutEnabled = true
+		o.ContextTimeoutEnabled, o.Protocol = true, protocol
 		return func() redis.UniversalClient { return redis.NewFailoverClient(o) }, nil
 	case "cluster":
 		o, err := redis.ParseClusterURL(u.String())
 		if err != nil {
 			return nil, invalid
 		}
-		o.ContextTimeoutEnabled = true
+		o.ContextTimeoutEnabled, o.Protocol = true, protocol
 		return func() redis.UniversalClient { return redis.NewClusterClient(o) }, nil
 	}
 	return nil, errors.New("use redis://, rediss://, redis+sentinel://, redis+cluster:// or memory")
@@ -80,8 +84,10 @@ func (s *Store) dial(address string) error {
 	if err != nil {
 		return fmt.Errorf("redis URL: %w", err)
 	}
-	s.client = connect()
-	s.stop = append(s.stop, func() { _ = s.client.Close() })
+	s.client, s.trips = connect(), make(chan *trip, mostSharing)
+	ctx, stop := context.WithCancel(context.Background())
+	go s.carry(ctx)
+	s.stop = append(s.stop, stop, func() { _ = s.client.Close() })
 	return nil
 }
 

@@ -55,11 +55,10 @@ func (s *Store) Log(ctx context.Context, after Mark, limit int) ([]Logged, error
 
 // Extent returns the numbers of the first entry that is kept, and of the last that was made.
 func (s *Store) Extent(ctx context.Context) (first, last int64, err error) {
-	var counter *redis.StringCmd
-	var oldest *redis.XMessageSliceCmd
-	err = s.Read(ctx, func(b *Batch) {
-		counter, oldest = b.pipe.Get(b.ctx, s.full(counterKey)), b.pipe.XRangeN(b.ctx, s.full(logKey), "-", "+", 1)
-	})
+	counter, oldest := redis.NewStringCmd(ctx, "get", s.full(counterKey)), redis.NewXMessageSliceCmd(ctx, "xrange", s.full(logKey), "-", "+", "count", 1)
+	if err := s.send(ctx, counter, oldest); err != nil {
+		return 0, 0, err
+	}
 	last, _ = counter.Int64()
 	if len(oldest.Val()) == 0 {
 		return last + 1, last, err

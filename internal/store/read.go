@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -13,31 +14,27 @@ import (
 // The tag of a missing value is "".
 type Tag string
 
-func tagOf(sealed string) Tag { return Tag(sealed[:min(len(sealed), keystore.HeaderSize)]) }
+// tagOf copies, so that a tag does not keep its value in memory.
+func tagOf(sealed string) Tag {
+	return Tag(strings.Clone(sealed[:min(len(sealed), keystore.HeaderSize)]))
+}
 
 // Batch gathers reads for one round trip. They are not one snapshot; a commit's
 // checks are what make a decision safe.
 type Batch struct {
-	ctx    context.Context
-	store  *Store
-	pipe   redis.Pipeliner
-	finish []func() error
+	store    *Store
+	commands []redis.Cmder
+	finish   []func() error
 }
 
 // Read runs the reads that fill adds to the batch.
 func (s *Store) Read(ctx context.Context, fill func(*Batch)) error {
-	b := &Batch{store: s, pipe: s.client.Pipeline()}
-	_, err := call(ctx, func(ctx context.Context) (struct{}, error) {
-		b.ctx = ctx
-		fill(b)
-		commands, err := b.pipe.Exec(ctx)
-		for _, command := range commands {
-			if failed := command.Err(); failed != nil && !errors.Is(failed, redis.Nil) {
-				err = failed // Exec reports the first error only, which may be a missing key
-			}
-		}
-		return struct{}{}, err
-	})
+	b := &Batch{store: s}
+	fill(b)
+	if len(b.commands) == 0 {
+		return nil
+	}
+	err := s.send(ctx, b.commands...)
 	for _, finish := range b.finish {
 		if err == nil {
 			err = finish()
@@ -46,10 +43,14 @@ func (s *Store) Read(ctx context.Context, fill func(*Batch)) error {
 	return err
 }
 
+func (b *Batch) add(command redis.Cmder, finish func() error) {
+	b.commands, b.finish = append(b.commands, command), append(b.finish, finish)
+}
+
 // Get reads a value and its tag. A missing value leaves into as it was.
 func (b *Batch) Get(key Key, into any, tag *Tag) {
-	command := b.pipe.Get(b.ctx, b.store.full(string(key)))
-	b.finish = append(b.finish, func() error {
+	command := redis.NewStringCmd(context.Background(), "get", b.store.full(string(key)))
+	b.add(command, func() error {
 		if *tag = tagOf(command.Val()); errors.Is(command.Err(), redis.Nil) {
 			return nil
 		}
@@ -60,14 +61,14 @@ func (b *Batch) Get(key Key, into any, tag *Tag) {
 
 // Tag reads only a value's tag.
 func (b *Batch) Tag(key Key, tag *Tag) {
-	command := b.pipe.GetRange(b.ctx, b.store.full(string(key)), 0, keystore.HeaderSize-1)
-	b.finish = append(b.finish, func() error { *tag = Tag(command.Val()); return nil })
+	command := redis.NewStringCmd(context.Background(), "getrange", b.store.full(string(key)), 0, keystore.HeaderSize-1)
+	b.add(command, func() error { *tag = Tag(command.Val()); return nil })
 }
 
 // Count reads the size of a span.
 func (b *Batch) Count(span Span, n *int) {
-	command := b.pipe.ZLexCount(b.ctx, b.store.full(string(span.Index)), "["+span.From, "("+span.To)
-	b.finish = append(b.finish, func() error { *n = int(command.Val()); return nil })
+	command := redis.NewIntCmd(context.Background(), "zlexcount", b.store.full(string(span.Index)), "["+span.From, "("+span.To)
+	b.add(command, func() error { *n = int(command.Val()); return nil })
 }
 
 // Get is a batch of one value.

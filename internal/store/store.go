@@ -51,6 +51,7 @@ type Store struct {
 	keys      *keystore.Keystore
 	identity  string
 	watchers  watchers
+	trips     chan *trip
 	stop      []func()
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"regexp"
 	"slices"
@@ -34,27 +35,31 @@ func (w *World) Await(what string, ready func(slacksim.State) bool) slacksim.Sta
 	defer cancel()
 	state, err := w.Slack.Await(ctx, ready)
 	if err != nil {
-		for _, m := range state.Messages {
-			w.T.Logf("message in %s to %q:\n%.1500s", m.Channel, m.To, m.Shown)
-		}
-		for _, v := range state.Dialogs {
-			w.T.Logf("dialog of %s:\n%.1500s", v.User, v.Shown)
-		}
-		for _, v := range state.Homes {
-			w.T.Logf("Home of %s:\n%.1500s", v.User, v.Shown)
-		}
-		w.T.Fatalf("gave up waiting for %s", what)
+		w.giveUp(what)
 	}
 	return state
+}
+
+func (w *World) giveUp(what string) {
+	w.T.Helper()
+	state := w.Slack.State()
+	for _, m := range state.Messages[max(len(state.Messages)-20, 0):] {
+		w.T.Logf("message in %s to %q:\n%.1500s", m.Channel, m.To, m.Shown)
+	}
+	for _, v := range slices.AppendSeq(slices.Collect(maps.Values(state.Dialogs)), maps.Values(state.Homes)) {
+		w.T.Logf("%s of %s:\n%.1500s", v.Body["type"], v.User, v.Shown)
+	}
+	w.T.Fatalf("gave up waiting for %s", what)
 }
 
 // Told waits for a message that shows all of texts, to a user or with "" to all.
 func (w *World) Told(user string, texts ...string) (m slacksim.Message) {
 	w.T.Helper()
-	w.Await(fmt.Sprintf("a message to %q with %q", user, texts), func(s slacksim.State) (found bool) {
-		m, found = s.Find(user, texts...)
-		return found
-	})
+	ctx, cancel := context.WithTimeout(w.T.Context(), Patience)
+	defer cancel()
+	if w.Slack.Watch(ctx, func(s slacksim.State) (found bool) { m, found = s.Find(user, texts...); return found }) != nil {
+		w.giveUp(fmt.Sprintf("a message to %q with %q", user, texts))
+	}
 	return m
 }
 

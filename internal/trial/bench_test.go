@@ -42,7 +42,7 @@ func TestSpeedOfAccepting(t *testing.T) {
 	f, bare := bench(t, 1, "SAYSO_RATE_LIMIT=100000000", "SAYSO_MAX_OPEN=100000000"), baseline(t)
 	f.Slack.Limit()
 	ours := f.target(t)
-	rate, base := inTurn(7, func() float64 { return ours.flood(15_000) }, func() float64 { return bare.flood(30_000) })
+	rate, base := inTurn(9, func() float64 { return ours.flood(8000) }, func() float64 { return bare.flood(16_000) })
 	require.Greater(t, f.Slack.State().Calls["chat.postMessage"], 10, "delivery must be running")
 	report(t, rate/base >= 0.35, "accepted: %.0f a second, baseline %.0f: %.2f of it (target 0.35)", rate, base, rate/base)
 }

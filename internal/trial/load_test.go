@@ -17,17 +17,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"sayso.example/sayso/internal/testkit"
 )
-
-func redisAt(address string) *redis.Client {
-	o, _ := redis.ParseURL(address)
-	return redis.NewClient(o)
-}
 
 // The baseline is a bare Go handler that does one Redis SET.
 func init() {

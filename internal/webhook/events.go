@@ -82,7 +82,6 @@ func (s *subscriber) job(entry audit.Entry) *delivery.Job {
 	if len(owed) == 0 {
 		return nil
 	}
-	entry.Args, entry.Bundle = nil, nil // which would stay in memory
 	return &delivery.Job{Key: strconv.FormatInt(entry.Number, 10), Do: func(ctx context.Context) error {
 		for ; len(owed) > 0; owed = owed[1:] {
 			if err := s.send(ctx, &entry, owed[0]); err != nil {

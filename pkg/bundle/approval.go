@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"filippo.io/edwards25519"
+	"filippo.io/edwards25519/field"
 	"github.com/fxamacker/cbor/v2"
 )
 
@@ -134,7 +135,7 @@ func Open(encoded string) (Approval, error) {
 	if err != nil {
 		return Approval{}, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
-	if !soundKey(e.Key.Bytes) || !ed25519.Verify(e.Key.Bytes, signedBytes(e.Payload), e.Signature.Bytes) {
+	if smallOrder(e.Key.Bytes) || !ed25519.Verify(e.Key.Bytes, signedBytes(e.Payload), e.Signature.Bytes) {
 		return Approval{}, ErrInvalidSignature
 	}
 	var p payload
@@ -190,10 +191,19 @@ func (p payload) timesValid() bool {
 
 func signedBytes(body []byte) []byte { return append([]byte(signingPrefix), body...) }
 
-// soundKey refuses keys of small order, for which anyone can forge a signature.
-func soundKey(key []byte) bool {
-	point, err := new(edwards25519.Point).SetBytes(key)
-	return err == nil && point.MultByCofactor(point).Equal(edwards25519.NewIdentityPoint()) == 0
+// smallOrder reports whether anyone could forge a signature under a key. It
+// needs only y, which spares decompressing the point: orders 1 and 2 have y² = 1,
+// order 4 has y = 0, and order 8 has 121666·(2y² − 1) = 121665·y⁴.
+func smallOrder(key []byte) bool {
+	y, err := new(field.Element).SetBytes(key)
+	if err != nil {
+		return true
+	}
+	var one, zero, left, right field.Element
+	square := y.Square(y)
+	left.Mult32(left.Subtract(left.Add(square, square), one.One()), 121666)
+	right.Mult32(right.Square(square), 121665)
+	return square.Equal(&one)|square.Equal(&zero)|left.Equal(&right) == 1
 }
 
 // ParseKey reads an Ed25519 public key written in hex.
@@ -202,7 +212,7 @@ func ParseKey(text string) (ed25519.PublicKey, error) {
 	if err != nil || len(key) != ed25519.PublicKeySize {
 		return nil, errors.New("a public key is 64 hex digits")
 	}
-	if !soundKey(key) {
+	if _, err := new(edwards25519.Point).SetBytes(key); err != nil || smallOrder(key) {
 		return nil, errors.New("these 64 hex digits are not a usable Ed25519 public key")
 	}
 	return key, nil

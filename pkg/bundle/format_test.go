@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"filippo.io/edwards25519"
+
 	"github.com/fxamacker/cbor/v2"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -127,6 +129,52 @@ func TestASmallOrderKeyIsRefusedThoughItsSignatureChecks(t *testing.T) {
 	require.ErrorIs(t, err, bundle.ErrInvalidSignature)
 	_, err = bundle.ParseKey(hex.EncodeToString(identity))
 	require.Error(t, err)
+}
+
+func TestEveryPointOfSmallOrderIsRefusedAndNoOther(t *testing.T) {
+	eight, err := edwards25519.NewScalar().SetCanonicalBytes(append([]byte{8}, make([]byte, 31)...))
+	require.NoError(t, err)
+	small := map[string]bool{}
+	for i := range 300 {
+		random := sha256.Sum256([]byte{byte(i), byte(i >> 8)})
+		point, err := new(edwards25519.Point).SetBytes(random[:])
+		if err != nil {
+			continue
+		}
+		_, err = bundle.ParseKey(hex.EncodeToString(point.Bytes()))
+		require.NoError(t, err)
+		large := new(edwards25519.Point).MultByCofactor(point)
+		large.ScalarMult(edwards25519.NewScalar().Invert(eight), large)
+		small[hex.EncodeToString(point.Subtract(point, large).Bytes())] = true
+	}
+	require.Len(t, small, 8)
+	for key := range small {
+		_, err := bundle.ParseKey(key)
+		require.Error(t, err, key)
+	}
+}
+
+func FuzzOnlyWhatWasSignedVerifies(f *testing.F) {
+	call, at := bundle.Call{WarrantID: "agent:a", Tool: "t", Args: bundle.Args{"n": 1}}, time.Unix(1_800_000_000, 0)
+	hash, err := call.Hash()
+	require.NoError(f, err)
+	genuine := bundle.Approval{RequestHash: hash, ExternalID: "a", ApprovedAt: at, ExpiresAt: at, Extensions: map[string]string{"request_id": "r"}}
+	signed, err := bundle.Sign(private(1), genuine)
+	require.NoError(f, err)
+	want, err := bundle.Open(signed)
+	require.NoError(f, err)
+	envelope, _ := base64.StdEncoding.DecodeString(signed)
+	f.Add(envelope, `{"version":1,"request_id":"r","warrant_id":"agent:a","args":{}}`)
+	f.Add([]byte{0xbf}, `{"version":1,"request_id":"r","warrant_id":"agent:a","holder":"00","approvals":[""]}`)
+	f.Fuzz(func(t *testing.T, envelope []byte, text string) {
+		var b bundle.Bundle
+		_ = json.Unmarshal([]byte(text), &b)
+		b.Approvals = append(b.Approvals, base64.StdEncoding.EncodeToString(envelope))
+		votes, err := bundle.Verifier{Approvers: []ed25519.PublicKey{public(1)}, Threshold: 1, At: at}.Verify(&b, bundle.Call{Tool: call.Tool, Args: call.Args})
+		if err == nil {
+			require.Equal(t, []bundle.Approval{want}, votes)
+		}
+	})
 }
 
 func TestUnknownVersionsAreRefused(t *testing.T) {

@@ -1,0 +1,80 @@
+package trial
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"sayso.example/sayso/internal/slacksim"
+	"sayso.example/sayso/internal/testkit"
+	"sayso.example/sayso/pkg/client"
+)
+
+// exchange sends raw text, and returns the answer's status, or 0 if the connection just closes.
+func (f *fleet) exchange(head, body string) int {
+	conn, err := new(net.Dialer).DialContext(f.T.Context(), "tcp", strings.TrimPrefix(f.Agent.URL, "http://"))
+	require.NoError(f.T, err)
+	defer conn.Close()
+	require.NoError(f.T, conn.SetDeadline(time.Now().Add(2*testkit.Patience)))
+	go io.Copy(conn, io.MultiReader(strings.NewReader(head), strings.NewReader(body))) //nolint:errcheck // a refusal cuts it short
+	answer, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	if err != nil {
+		assert.NotContains(f.T, err.Error(), "timeout")
+		return 0
+	}
+	defer answer.Body.Close()
+	return answer.StatusCode
+}
+
+func head(path, token string, length int, more string) string {
+	return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: sayso\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n%s\r\n", path, token, length, more)
+}
+
+func TestSlowClientsAreDroppedAndHoldNobodyUp(t *testing.T) {
+	t.Parallel()
+	f := launch(t, setup{})
+	var slow sync.WaitGroup
+	for range 50 {
+		slow.Go(func() { assert.Contains(t, []int{0, 400}, f.exchange("POST /v1/requests HTTP/1.1\r\nHost: say", "")) })
+		slow.Go(func() { assert.Equal(t, 400, f.exchange(head("/v1/requests", f.Agent.Token, 100, ""), "{")) })
+		slow.Go(func() { assert.Contains(t, []int{0, 401}, f.exchange(head("/v1/requests", "none", 100, ""), "{")) })
+	}
+	r := f.Ask(client.Ask{Tool: "t"})
+	f.Approve(r, alice)
+	f.Ended(r, approved)
+	slow.Wait()
+}
+
+func TestAFloodOfLargeBodiesIsRefusedInBoundedMemory(t *testing.T) {
+	f := launch(t, setup{env: []string{"SAYSO_SLACK_SIGNING_SECRET=unused", "SAYSO_RATE_LIMIT=1"}})
+	assert.Equal(t, 413, f.exchange(head("/v1/requests", f.Agent.Token, 1<<30, ""), ""))
+	assert.Equal(t, 431, f.exchange(head("/v1/requests", strings.Repeat("x", 100_000), 0, ""), ""))
+	r := f.Ask(client.Ask{Tool: "t"})
+
+	dense := `{"tool":"t","args":{"a":[` + strings.Repeat("{},", 340_000) + "0]}}" // the most memory for its size
+	var forged strings.Builder
+	require.NoError(t, slacksim.Signature("wrong", time.Now(), "").Write(&forged))
+	statuses := make(chan int, 600)
+	var flood sync.WaitGroup
+	for range cap(statuses) / 2 {
+		flood.Go(func() { statuses <- f.exchange(head("/v1/requests", f.Agent.Token, len(dense), ""), dense) })
+		flood.Go(func() { statuses <- f.exchange(head("/slack/events", "", len(dense), forged.String()), dense) })
+	}
+	f.Approve(r, alice)
+	f.Ended(r, approved)
+	flood.Wait()
+	for range cap(statuses) {
+		require.Contains(t, []int{0, 401, 429, 503}, <-statuses)
+	}
+	t.Logf("%.0f MB at the peak", f.replicas[0].resident("VmHWM"))
+	assert.Less(t, f.replicas[0].resident("VmHWM"), 400.0)
+}
