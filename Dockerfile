@@ -12,5 +12,6 @@ COPY --from=build /sayso /sayso
 USER 65532:65532
 ENV SAYSO_LISTEN=0.0.0.0:8080
 EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s CMD ["/sayso", "health"]
 ENTRYPOINT ["/sayso"]
 CMD ["serve"]

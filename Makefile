@@ -1,12 +1,15 @@
-# build, demo and test need only Go. The other targets put their tools in .tools.
+# build, install, dist, demo and test need only Go. The other targets put their tools in .tools.
 TOOLS := $(CURDIR)/.tools
 TESTFLAGS ?=
 SEED ?= 1
 FUZZTIME ?= 30s
 
 PREFIX ?= /usr/local
+DIST ?= dist
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
-.PHONY: build install demo test test-all test-external test-frameworks chaos bench fuzz lint
+.PHONY: build install dist demo test test-all test-external test-frameworks chaos bench fuzz lint
 
 build:
 	go build -o bin/sayso ./cmd/bot
@@ -14,6 +17,15 @@ build:
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 bin/sayso "$(DESTDIR)$(PREFIX)/bin/sayso"
+
+dist:
+	@set -e; mkdir -p "$(DIST)"; rm -f "$(DIST)"/sayso_*.tar.gz; for platform in $(PLATFORMS); do \
+		name=sayso_$(VERSION)_$${platform%/*}_$${platform#*/}; echo "$$name"; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} \
+			go build -trimpath -ldflags '-s -X main.version=$(VERSION)' -o "$(DIST)/$$name/sayso" ./cmd/bot; \
+		cp -R README.md manifest.yaml docs examples "$(DIST)/$$name"; \
+		tar -C "$(DIST)" -czf "$(DIST)/$$name.tar.gz" "$$name"; rm -r "$(DIST)/$$name"; done
+	cd "$(DIST)" && shasum -a 256 sayso_*.tar.gz > SHA256SUMS
 
 demo: build
 	@bin/sayso demo
@@ -27,7 +39,7 @@ test-all: test test-external
 
 # What needs Python, Node or Chromium.
 test-external: $(TOOLS)/python/ready $(TOOLS)/node/ready
-	go test -count=1 -tags external -run '^TestExternal' ./cmd/bot ./internal/e2e
+	go test -count=1 -tags external -run '^TestExternal' -p 1 ./cmd/bot ./internal/e2e ./internal/trial
 
 # Tenuo's adapters, under the frameworks themselves. They are large, so CI leaves them out.
 test-frameworks: $(TOOLS)/frameworks/ready

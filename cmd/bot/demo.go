@@ -16,6 +16,7 @@ func demoCommand() *cobra.Command {
 	var web bool
 	var port uint16
 	var answer, path string
+	ways := []string{demo.Prompt, demo.Approve, demo.Deny}
 	cmd := &cobra.Command{
 		Use: "demo", Short: "Try Sayso with no Slack and no Redis", Args: takes(0, 0),
 		Long:    "Start the real server on loopback, with an embedded store and a local Slack, and play an approval. It reads no settings and keeps nothing.",
@@ -23,7 +24,7 @@ func demoCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			rules := demo.SamplePolicy()
 			switch answers := cmd.Flags().Changed("answer"); {
-			case answers && !slices.Contains([]string{demo.Prompt, demo.Approve, demo.Deny}, answer):
+			case answers && !slices.Contains(ways, answer):
 				return errors.New("--answer takes prompt, approve or deny")
 			case path != "" && !web && !answers:
 				return errors.New("--policy needs --web or --answer")
@@ -57,6 +58,7 @@ func demoCommand() *cobra.Command {
 	flags.StringVar(&answer, "answer", "", "stay up for an agent under development, and answer in this `WAY`: prompt, approve or deny")
 	flags.StringVar(&path, "policy", "", "use this policy `FILE`, with the sample approvers in all of its groups")
 	flags.Uint16Var(&port, "port", 0, "the API's `PORT` on 127.0.0.1 (default: any free one)")
+	_ = cmd.RegisterFlagCompletionFunc("answer", cobra.FixedCompletions(ways, cobra.ShellCompDirectiveNoFileComp)) // the flag is there
 	cmd.MarkFlagsMutuallyExclusive("web", "answer")
 	return cmd
 }

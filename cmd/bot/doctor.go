@@ -1,8 +1,13 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"io"
+	"net/http"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -11,11 +16,11 @@ import (
 )
 
 func doctorCommand() *cobra.Command {
-	return &cobra.Command{
+	return asServer(&cobra.Command{
 		Use: "doctor", Short: "Check the settings, Redis, Slack and each rule's quorum", Args: takes(0, 0),
-		Example: "  sayso --env-file sayso.env doctor",
+		Example: "  sayso doctor",
 		RunE:    func(cmd *cobra.Command, _ []string) error { return examine(cmd) },
-	}
+	})
 }
 
 func examine(cmd *cobra.Command) error {
@@ -42,4 +47,28 @@ func examine(cmd *cobra.Command) error {
 		return fmt.Errorf("%d of the checks failed", failed)
 	}
 	return nil
+}
+
+func healthCommand() *cobra.Command {
+	return asServer(&cobra.Command{
+		Use: "health", Short: "Exit 0 if the server on this machine is ready, as a container's health check", Args: takes(0, 0),
+		Example: "  sayso health",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			ctx, cancel := context.WithTimeout(cmd.Context(), 3*time.Second)
+			defer cancel()
+			request, err := http.NewRequestWithContext(ctx, http.MethodGet, readSettings().localURL()+"/readyz", nil)
+			if err != nil {
+				return err
+			}
+			response, err := new(http.Transport).RoundTrip(request) // with no proxy
+			if err != nil {
+				return fmt.Errorf("%w; start the server, or check SAYSO_LISTEN", err)
+			}
+			defer response.Body.Close()
+			if _, err = io.Copy(cmd.OutOrStdout(), response.Body); err == nil && response.StatusCode != http.StatusOK {
+				err = errors.New("the server is not ready; `sayso doctor` says why")
+			}
+			return err
+		},
+	})
 }

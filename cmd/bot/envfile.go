@@ -6,8 +6,37 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"sayso.example/sayso/internal/textfile"
 )
+
+const (
+	envFileFlag, defaultEnvFile = "env-file", "sayso.env"
+	// ownsServer marks the commands that act with the server's settings.
+	ownsServer = "server"
+)
+
+// asServer lets a command find the default file. No agent or verifier does: it
+// would take its trust from whatever folder it was run in.
+func asServer(cmd *cobra.Command) *cobra.Command {
+	cmd.Annotations = map[string]string{ownsServer: "yes"}
+	return cmd
+}
+
+func hasMasterKey() bool {
+	return os.Getenv("SAYSO_MASTER_KEY")+os.Getenv("SAYSO_MASTER_KEY_FILE") != ""
+}
+
+func loadSettings(cmd *cobra.Command, path string) error {
+	if _, err := os.Stat(defaultEnvFile); err == nil && path == "" && cmd.Annotations[ownsServer] != "" && !hasMasterKey() {
+		path = defaultEnvFile
+	}
+	if path == "" || cmd.Name() == initName { // which writes the file
+		return nil
+	}
+	return loadEnvFile(path)
+}
 
 // assignment is NAME=value, with the value in either quotes or bare, then any comment.
 var assignment = regexp.MustCompile(`^(?:export\s+)?([A-Za-z_]\w*)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^"'\s].*?))?(?:\s+#.*)?$`)
@@ -15,9 +44,6 @@ var assignment = regexp.MustCompile(`^(?:export\s+)?([A-Za-z_]\w*)\s*=\s*(?:"([^
 // loadEnvFile sets what the environment does not. Unlike the dotenv libraries
 // it expands no $, which passwords hold, and quotes no line in an error.
 func loadEnvFile(path string) error {
-	if path == "" {
-		return nil
-	}
 	data, err := textfile.Read(path)
 	if err != nil {
 		return fmt.Errorf("--env-file: %w", err)

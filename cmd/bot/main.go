@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,12 +10,12 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"sayso.example/sayso/internal/literal"
-	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/pkg/client"
 )
 
@@ -53,7 +54,7 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "sayso",
 		Short:         "Slack approvals for AI agents, with signatures that anyone can verify",
-		Example:       "  sayso demo\n  sayso --env-file sayso.env serve",
+		Example:       "  sayso demo\n  sayso init && sayso serve\n  source <(sayso completion bash)",
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
@@ -62,16 +63,16 @@ func rootCommand() *cobra.Command {
 				cmd.SetContext(ctx)
 				cobra.OnFinalize(stop)
 			}
-			return loadEnvFile(envFile)
+			return loadSettings(cmd, envFile)
 		},
 	}
-	root.PersistentFlags().StringVar(&envFile, "env-file", "", "read settings from `FILE` first; the environment wins")
+	root.PersistentFlags().StringVar(&envFile, envFileFlag, "", "read settings from `FILE`; the environment wins (default for the server's commands: "+defaultEnvFile+")")
 	root.SetFlagErrorFunc(withUsage)
 	for _, section := range []struct {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"To set up and run the server:", []*cobra.Command{demoCommand(), serveCommand(), doctorCommand(), manifestCommand(), keygenCommand(), policyCommand()}},
+		{"To set up and run the server:", []*cobra.Command{demoCommand(), initCommand(), serveCommand(), doctorCommand(), healthCommand(), manifestCommand(), keygenCommand(), policyCommand()}},
 		{forAgents, []*cobra.Command{askCommand(), execCommand(), hookCommand(), mcpCommand(), verifyCommand()}},
 		{"For admins, with the server's settings:", append(requestCommands(), agentsCommand(), approversCommand(), adminsCommand(), keysCommand(), auditCommand())},
 	} {
@@ -82,6 +83,11 @@ func rootCommand() *cobra.Command {
 		}
 	}
 	root.AddCommand(versionCommand())
+	root.InitDefaultCompletionCmd()
+	completion, _, _ := root.Find([]string{"completion"}) // it has just been added
+	for _, each := range append(completion.Commands(), completion) {
+		each.Example = "  sayso completion " + cmp.Or(strings.TrimPrefix(each.Name(), "completion"), "bash") + " > FILE"
+	}
 	return root
 }
 
@@ -113,23 +119,6 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	}
 	parent.AddCommand(commands...)
 	return parent
-}
-
-func manifestCommand() *cobra.Command {
-	var publicURL string
-	cmd := &cobra.Command{
-		Use: "manifest", Short: "Print the Slack app's manifest", Args: takes(0, 0),
-		Example: "  sayso manifest\n  sayso manifest --url https://sayso.example.com",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			manifest, err := slackui.Manifest(publicURL)
-			if err == nil {
-				_, err = fmt.Fprint(cmd.OutOrStdout(), manifest)
-			}
-			return err
-		},
-	}
-	cmd.Flags().StringVar(&publicURL, "url", "", "use HTTP mode at this public `ADDRESS` instead of Socket Mode")
-	return cmd
 }
 
 func versionCommand() *cobra.Command {

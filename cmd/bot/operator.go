@@ -31,7 +31,7 @@ type operator struct {
 
 // verb is a command that works on the server's store.
 func verb(use, short, example string, args cobra.PositionalArgs, run func(operator, context.Context) error) *cobra.Command {
-	return &cobra.Command{
+	return asServer(&cobra.Command{
 		Use: use, Short: short, Example: "  " + example, Args: args,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s := readSettings()
@@ -51,7 +51,7 @@ func verb(use, short, example string, args cobra.PositionalArgs, run func(operat
 			o.args = args
 			return errors.Join(run(o, cmd.Context()), flush())
 		},
-	}
+	})
 }
 
 // newOperator has no policy: this process may not see the server's file, so it decides nothing by one.

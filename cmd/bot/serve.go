@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/hex"
-	"io"
 	"os"
 	"os/signal"
 	"runtime"
@@ -18,12 +17,12 @@ import (
 )
 
 func serveCommand() *cobra.Command {
-	return &cobra.Command{
+	return asServer(&cobra.Command{
 		Use: "serve", Short: "Run the server", Args: takes(0, 0),
 		Long:    "Run one replica until SIGINT or SIGTERM; SIGHUP reloads the policy. Its settings are the SAYSO_ variables in docs/configuration.md.",
-		Example: "  sayso --env-file sayso.env serve",
+		Example: "  sayso serve\n  sayso --env-file production.env serve",
 		RunE:    serve,
-	}
+	})
 }
 
 func serve(cmd *cobra.Command, _ []string) error {
@@ -69,14 +68,4 @@ func paceCollector() []byte {
 	}
 	debug.SetGCPercent(20)
 	return make([]byte, 5*24<<20)
-}
-
-// newLogger writes JSON lines, unless a person is watching.
-func newLogger(out io.Writer) *logrus.Logger {
-	log := logrus.New()
-	log.SetOutput(out)
-	if !isTerminal(out) {
-		log.SetFormatter(new(logrus.JSONFormatter))
-	}
-	return log
 }

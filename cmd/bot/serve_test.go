@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"strings"
 	"syscall"
@@ -135,4 +136,13 @@ func TestAHangUpReloadsThePolicy(t *testing.T) {
 	require.NoError(t, server.Process.Signal(syscall.SIGHUP))
 	server.logged(t, "SIGHUP")
 	assert.Contains(t, server.logged(t, "policy loaded"), `"policy":"`)
+}
+
+func TestALogLineIsOneJSONObjectWhateverItHolds(t *testing.T) {
+	var out strings.Builder
+	newLogger(&out).WithError(errors.New("a\n\"\xff")).WithField("n", 1).Warn("it failed")
+	var line map[string]string
+	require.NoError(t, json.Unmarshal([]byte(out.String()), &line))
+	assert.Equal(t, []string{"warning", "it failed", "a\n\"\ufffd", "1"}, []string{line["level"], line["msg"], line["error"], line["n"]})
+	assert.Equal(t, 1, strings.Count(out.String(), "\n"))
 }

@@ -61,7 +61,7 @@ func (s *settings) err() error {
 	if len(s.faults) == 0 {
 		return nil
 	}
-	return errors.New("correct these settings:\n" + strings.Join(s.faults, "\n"))
+	return errors.New("correct these settings (`sayso init` writes a first set):\n" + strings.Join(s.faults, "\n"))
 }
 
 // secret returns a setting that may also come from the file in NAME_FILE. With
@@ -108,16 +108,32 @@ type storage struct {
 
 var namespaceName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
 
+func (s *settings) namespace() string {
+	name := cmp.Or(strings.TrimSpace(s.env.Namespace), "sayso")
+	if !namespaceName.MatchString(name) {
+		s.refuse("NAMESPACE", "use up to 64 letters, digits, dots, dashes and underscores")
+	}
+	return name
+}
+
+func (s *settings) listen() string { return cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080") }
+
+// localURL is where this machine reaches the server.
+func (s *settings) localURL() string {
+	host, port, _ := net.SplitHostPort(s.listen())
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	return "http://" + net.JoinHostPort(host, port)
+}
+
 func (s *settings) storage() storage {
 	st := storage{
 		url:       s.secret("REDIS_URL", "use redis://HOST:6379, or memory to try Sayso out"),
-		namespace: cmp.Or(strings.TrimSpace(s.env.Namespace), "sayso"),
+		namespace: s.namespace(),
 	}
 	if err := store.CheckURL(st.url); st.url != "" && err != nil {
 		s.refuse("REDIS_URL", "%v", err)
-	}
-	if !namespaceName.MatchString(st.namespace) {
-		s.refuse("NAMESPACE", "use up to 64 letters, digits, dots, dashes and underscores")
 	}
 	var key string
 	if st.url == store.Memory {
@@ -162,7 +178,7 @@ func (s *settings) slack() slackui.Credentials {
 // server returns all of a replica's configuration that is a plain setting.
 func (s *settings) server() server.Config {
 	c := server.Config{
-		Listen:         cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080"),
+		Listen:         s.listen(),
 		Slack:          s.slack(),
 		Channel:        strings.TrimSpace(s.env.Channel),
 		Admins:         strings.Fields(strings.ReplaceAll(s.env.Admins, ",", " ")),

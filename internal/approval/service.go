@@ -159,8 +159,8 @@ func (s *Service) transition(r *Request, people *roster.Roster) *transition {
 // commit writes a transition's record, entries and listings together.
 func (s *Service) commit(ctx context.Context, tx *store.Tx, t *transition, before []listing) error {
 	tx.Expect(store.Roster, t.roster.Tag)
-	for _, entry := range t.entries {
-		tx.Log(entry)
+	for i := range t.entries {
+		tx.Log(&t.entries[i])
 	}
 	if t.changed {
 		tx.Put(store.Request(t.ID), t.Request)
@@ -197,28 +197,5 @@ func (s *Service) commit(ctx context.Context, tx *store.Tx, t *transition, befor
 
 // logEntry leaves out tool, arguments and reasons: they are outside text.
 func (s *Service) logEntry(e audit.Entry) {
-	s.Log.WithFields(logrus.Fields{"request_id": e.RequestID, "request_hash": e.RequestHash, "actor": e.Actor}).Info(e.Action)
-}
-
-type listing struct {
-	index  store.Index
-	member string
-}
-
-// listings returns the index members that a record in this state should have.
-func (r *Request) listings() []listing {
-	own := r.AgentID + ":" + r.ID
-	all := append(make([]listing, 0, 3), listing{store.All, own})
-	if r.Status.Open() {
-		all = append(all, listing{store.Open, own})
-	} else {
-		all = append(all, listing{store.Ended, store.Stamp(r.Resolution.ResolvedAt) + ":" + r.ID})
-	}
-	if r.Status == Denied {
-		all = append(all, listing{store.Denied, r.AgentID + ":" + store.Stamp(r.Resolution.ResolvedAt) + ":" + r.ID})
-	}
-	if deadline := r.deadline(); !deadline.IsZero() {
-		all = append(all, listing{store.Timers, store.Stamp(deadline) + ":" + r.ID})
-	}
-	return all
+	s.Log.WithFields(logrus.Fields{"request_id": e.RequestID, "request_hash": e.RequestHash, "actor": e.Actor}).Info(string(e.Action))
 }

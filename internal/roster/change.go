@@ -1,17 +1,12 @@
 package roster
 
 import (
-	"crypto/rand"
-	"encoding/hex"
 	"slices"
 	"time"
 
 	"sayso.example/sayso/internal/audit"
-	"sayso.example/sayso/internal/ident"
-	"sayso.example/sayso/internal/jsonval"
 	"sayso.example/sayso/internal/keystore"
 	"sayso.example/sayso/internal/refusal"
-	"sayso.example/sayso/internal/store"
 )
 
 // Change is a roster being edited. Its methods are the only ways to alter one,
@@ -40,103 +35,6 @@ func (c *Change) Bind(w Workspace) error {
 		c.Workspace = w
 		c.record(audit.Entry{Action: audit.WorkspaceBound, Subject: w.TeamID})
 	}
-	return nil
-}
-
-// Person is a Slack user who has been looked up and may be trusted.
-type Person struct {
-	ID    string `cbor:"id"`
-	Email string `cbor:"email"`
-}
-
-// AddApprovers puts people in a group, and makes a key for each who has none.
-func (c *Change) AddApprovers(group string, people ...Person) error {
-	if err := ident.CheckName("group", group); err != nil {
-		return err
-	}
-	for _, p := range people {
-		c.join(p, group, false)
-	}
-	return nil
-}
-
-func without(all, some []string) []string {
-	return slices.DeleteFunc(slices.Clone(all), func(each string) bool { return slices.Contains(some, each) })
-}
-
-func (c *Change) join(p Person, group string, followed bool) {
-	a, known := c.Approvers[p.ID]
-	if slices.Contains(a.Groups, group) && (followed || !slices.Contains(a.Followed, group)) {
-		return
-	}
-	if !known {
-		a.Key = c.keys.NewUserKey(p.ID)
-	}
-	a.Email, a.Groups = p.Email, slices.Compact(slices.Sorted(slices.Values(append(a.Groups, group))))
-	if a.Followed = without(a.Followed, []string{group}); followed {
-		a.Followed = append(a.Followed, group)
-	}
-	c.Approvers[p.ID] = a
-	c.record(audit.Entry{Action: audit.ApproverAdded, Subject: p.ID, Groups: []string{group}, PublicKey: hex.EncodeToString(a.Key.Public)})
-}
-
-// RemoveApprovers takes people or user groups out of a group, or with "" out of
-// all. Leaving the last one retires a key, so coming back revives no old vote.
-func (c *Change) RemoveApprovers(group string, users ...string) error {
-	for _, user := range users {
-		remove := c.removeApprover
-		if ident.IsUserGroup(user) {
-			remove = c.unfollow
-		}
-		if err := remove(group, user); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (c *Change) removeApprover(group, user string) error {
-	a, known := c.Approvers[user]
-	if !known {
-		return refusal.New(refusal.NotFound, "%s is not an approver; `approvers list` shows who is", Mention(user))
-	}
-	left := a.Groups
-	if group != "" {
-		if !slices.Contains(a.Groups, group) {
-			return refusal.New(refusal.NotFound, "%s is not in group %s; `approvers list` shows their groups", Mention(user), jsonval.Quote(group))
-		}
-		left = []string{group}
-	}
-	for _, f := range c.Follows {
-		if pair := [2]string{user, f.Group}; (group == "" || f.Group == group) && !slices.Contains(c.Excepted, pair) {
-			c.Excepted = append(c.Excepted, pair)
-		}
-	}
-	c.leave(user, left)
-	return nil
-}
-
-func (c *Change) leave(user string, groups []string) {
-	a, entry := c.Approvers[user], audit.Entry{Action: audit.ApproverRemoved, Subject: user, Groups: groups}
-	a.Groups, a.Followed = without(a.Groups, groups), without(a.Followed, groups)
-	c.Approvers[user] = a
-	if len(a.Groups) == 0 {
-		delete(c.Approvers, user)
-		c.Retired = append(c.Retired, RetiredKey{user, a.Key.Public, c.now})
-		entry.PublicKey = hex.EncodeToString(a.Key.Public)
-	}
-	c.record(entry)
-}
-
-func (c *Change) rotateKey(user string) error {
-	a, known := c.Approvers[user]
-	if !known {
-		return refusal.New(refusal.Forbidden, "only an approver has a key; an admin can add you with `/sayso approvers add`")
-	}
-	c.Retired = append(c.Retired, RetiredKey{user, a.Key.Public, c.now})
-	a.Key = c.keys.NewUserKey(user)
-	c.Approvers[user] = a
-	c.record(audit.Entry{Action: audit.KeyRotated, Subject: user, PublicKey: hex.EncodeToString(a.Key.Public)})
 	return nil
 }
 
@@ -200,55 +98,6 @@ func (c *Change) explain(start int, reason string) {
 	for i := start; i < len(c.entries); i++ {
 		c.entries[i].Reason = reason
 	}
-}
-
-// AddAgent registers an agent, and returns its token. Only the hash is kept.
-func (c *Change) AddAgent(name, owner string) (token string, err error) {
-	if err := ident.CheckName("agent", name); err != nil {
-		return "", err
-	}
-	if _, taken := c.Agents[name]; taken {
-		return "", refusal.New(refusal.Conflict, "agent %s already exists; `agents rotate %s` gives it a new token", name, name)
-	}
-	return c.issueToken(Agent{ID: store.NewID(c.now), Name: name, Owner: owner}, audit.AgentAdded), nil
-}
-
-// RotateAgent replaces an agent's token. Its requests stay its own.
-func (c *Change) RotateAgent(name string) (token string, err error) {
-	agent, err := c.agentNamed(name)
-	if err != nil {
-		return "", err
-	}
-	return c.issueToken(agent, audit.AgentRotated), nil
-}
-
-// RemoveAgent ends an agent's token, and so its open requests.
-func (c *Change) RemoveAgent(name string) error {
-	agent, err := c.agentNamed(name)
-	if err != nil {
-		return err
-	}
-	delete(c.Agents, name)
-	c.record(audit.Entry{Action: audit.AgentRemoved, Subject: name, AgentID: agent.ID})
-	return nil
-}
-
-func (c *Change) agentNamed(name string) (Agent, error) {
-	agent, known := c.Agents[name]
-	if !known {
-		return agent, refusal.New(refusal.NotFound, "there is no agent %s; `agents list` shows their names", jsonval.Quote(name))
-	}
-	return agent, nil
-}
-
-func (c *Change) issueToken(agent Agent, action audit.Action) string {
-	secret := make([]byte, 30)
-	rand.Read(secret)
-	token := "sayso_" + store.Sortable.EncodeToString(secret)
-	agent.Token = credentialOf(token)
-	c.Agents[agent.Name] = agent
-	c.record(audit.Entry{Action: action, Subject: agent.Name, AgentID: agent.ID, Owner: agent.Owner})
-	return token
 }
 
 // Mention writes a user ID for a message. Slack replies turn it into a name.

@@ -51,13 +51,10 @@ func (a *App) outsider(team string) bool {
 	return a.workspace.EnterpriseID == "" && team != "" && team != a.workspace.TeamID
 }
 
-// Workspace returns the bot's, unless the namespace belongs to another. If
-// Slack is out of reach, the one on record will do.
-func (c *Client) Workspace(ctx context.Context, book *roster.Book) (roster.Workspace, error) {
-	people, err := book.Current(ctx)
-	if err != nil {
-		return roster.Workspace{}, err
-	}
+var errUnreachable = errors.New("cannot reach Slack; check the network and SAYSO_SLACK_API_URL")
+
+// Identify asks Slack for the bot's workspace.
+func (c *Client) Identify(ctx context.Context) (roster.Workspace, error) {
 	who, err := c.api.AuthTestContext(ctx)
 	if code := refusedFor(err); code != "" {
 		return roster.Workspace{}, fmt.Errorf("slack refused SAYSO_SLACK_BOT_TOKEN (%s); copy the Bot User OAuth Token from the app's OAuth & Permissions page", code)
@@ -65,13 +62,25 @@ func (c *Client) Workspace(ctx context.Context, book *roster.Book) (roster.Works
 	if err == nil && who.TeamID == "" {
 		err = errors.New("the reply names no workspace")
 	}
-	switch {
-	case err != nil && people.Workspace.TeamID == "":
-		return roster.Workspace{}, fmt.Errorf("cannot reach Slack; check the network and SAYSO_SLACK_API_URL: %w", withoutURL(err))
-	case err != nil:
-		return people.Workspace, nil //nolint:nilerr // as documented
+	if err != nil {
+		return roster.Workspace{}, fmt.Errorf("%w: %w", errUnreachable, withoutURL(err))
 	}
-	w := roster.Workspace{TeamID: who.TeamID, EnterpriseID: who.EnterpriseID, BotID: who.BotID, URL: who.URL}
+	return roster.Workspace{TeamID: who.TeamID, EnterpriseID: who.EnterpriseID, BotID: who.BotID, URL: who.URL}, nil
+}
+
+// Workspace returns the bot's, unless the namespace belongs to another. If
+// Slack is out of reach, the one on record will do.
+func (c *Client) Workspace(ctx context.Context, book *roster.Book) (roster.Workspace, error) {
+	people, err := book.Current(ctx)
+	if err != nil {
+		return roster.Workspace{}, err
+	}
+	w, err := c.Identify(ctx)
+	if errors.Is(err, errUnreachable) && people.Workspace.TeamID != "" {
+		return people.Workspace, nil
+	} else if err != nil {
+		return w, err
+	}
 	return w, people.Admits(w)
 }
 

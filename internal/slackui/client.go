@@ -40,8 +40,8 @@ type Client struct {
 	failed func(method, kind string)
 }
 
-// NewClient returns a client whose rate limits are kept in s. It tells failed,
-// unless that is nil, of each call that fails.
+// NewClient returns a client whose rate limits are kept in s, and which tells
+// failed of each call that fails. Either may be nil.
 func NewClient(credentials Credentials, s *store.Store, now clock.Clock, failed func(method, kind string)) *Client {
 	c := &Client{credentials: credentials, plain: &http.Client{Timeout: callTimeout}, store: s, clock: now, failed: failed}
 	base := strings.TrimRight(cmp.Or(credentials.APIURL, slack.APIURL), "/") + "/"
@@ -78,11 +78,7 @@ func (p patient) count(method string, response *http.Response, err error) (*http
 
 func (p patient) Do(r *http.Request) (*http.Response, error) {
 	method := path.Base(r.URL.Path)
-	// Without Redis the call goes ahead: a trigger ID cannot wait for it.
-	ctx, cancel := context.WithTimeout(r.Context(), 250*time.Millisecond)
-	left, _ := p.store.Held(ctx, method, p.clock.Now())
-	cancel()
-	if left > 0 {
+	if left := p.held(r.Context(), method); left > 0 {
 		return nil, &slack.RateLimitedError{RetryAfter: left}
 	}
 	response, err := p.plain.Do(r)
@@ -93,8 +89,20 @@ func (p patient) Do(r *http.Request) (*http.Response, error) {
 	_ = response.Body.Close()
 	seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
 	wait := time.Duration(min(max(seconds, 1), 3600)) * time.Second
-	_ = p.store.Hold(r.Context(), method, p.clock.Now(), wait) // this caller waits either way
+	if p.store != nil {
+		_ = p.store.Hold(r.Context(), method, p.clock.Now(), wait) // this caller waits either way
+	}
 	return nil, &slack.RateLimitedError{RetryAfter: wait}
+}
+
+// held lets the call go ahead without Redis: a trigger ID cannot wait for it.
+func (p patient) held(ctx context.Context, method string) (left time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, 250*time.Millisecond)
+	defer cancel()
+	if p.store != nil {
+		left, _ = p.store.Held(ctx, method, p.clock.Now())
+	}
+	return left
 }
 
 var passing = []string{"ratelimited", "rate_limited", "service_unavailable", "internal_error", "fatal_error", "request_timeout", "team_added_to_org"}

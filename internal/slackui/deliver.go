@@ -156,18 +156,6 @@ func (a *App) post(ctx context.Context, r *approval.Request, m *memo) error {
 	return errors.Join(a.remember(ctx, r.ID, m), err)
 }
 
-// send posts a message with nothing in it linked, fetched or formatted by guess.
-func (a *App) send(ctx context.Context, to approval.Place, message ...slack.MsgOption) (ts string, err error) {
-	message = append(message, slack.MsgOptionDisableLinkUnfurl(), slack.MsgOptionDisableMediaUnfurl(), slack.MsgOptionDisableMarkdown())
-	if to.ThreadTS != "" {
-		message = append(message, slack.MsgOptionTS(to.ThreadTS))
-	}
-	if _, ts, err = a.client.api.PostMessageContext(ctx, to.Channel, message...); err == nil && ts == "" {
-		err = errors.New("chat.postMessage answered without a ts")
-	}
-	return ts, err
-}
-
 // update redraws a card if it no longer shows the request as it is.
 func (a *App) update(ctx context.Context, r *approval.Request, m *memo) error {
 	if r.Card.TS == "" {

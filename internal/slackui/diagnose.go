@@ -43,18 +43,23 @@ func (c *Client) CheckScopes(ctx context.Context) error {
 	return nil
 }
 
-// CheckSocket fails if clicks cannot arrive. It opens no socket itself, which
-// would take some of them from the server.
-func (c *Client) CheckSocket(ctx context.Context) error {
-	if c.credentials.AppToken == "" {
-		return nil
-	}
+// CheckAppToken fails unless Slack offers a socket. It opens none, which would
+// take some of the server's clicks.
+func (c *Client) CheckAppToken(ctx context.Context) error {
 	_, _, err := c.api.StartSocketModeContext(ctx)
 	if code := refusedFor(err); code != "" {
 		return fmt.Errorf("clicks cannot arrive: %w", appTokenRefused(code))
 	}
 	if _, limited := errors.AsType[*slack.RateLimitedError](err); err != nil && !limited {
 		return fmt.Errorf("clicks cannot arrive, as Slack gives no socket (%w); check the network and Slack's status page", withoutURL(err))
+	}
+	return nil
+}
+
+// CheckSocket is CheckAppToken, and also fails if servers are running with no socket.
+func (c *Client) CheckSocket(ctx context.Context) error {
+	if err := c.CheckAppToken(ctx); err != nil {
+		return err
 	}
 	running, _ := c.store.Held(ctx, holdRunning, c.clock.Now())
 	hearing, err := c.store.Held(ctx, holdHearing, c.clock.Now())

@@ -24,7 +24,7 @@ type interaction struct {
 // interact handles a click or a submit.
 func (a *App) interact(payload []byte, ack func(any)) {
 	in := interaction{App: a, InteractionCallback: new(slack.InteractionCallback)}
-	if err := json.Unmarshal(payload, in.InteractionCallback); err != nil {
+	if err := decodeInteraction(payload, in.InteractionCallback); err != nil {
 		a.log.Warn("cannot decode an interaction") // the error could quote it
 		ack(nil)
 		return
@@ -56,6 +56,16 @@ func (a *App) interact(payload []byte, ack func(any)) {
 		}
 		return handle(in, ctx)
 	})
+}
+
+// decodeInteraction leaves out Slack's echo of the card: nothing may rest on it, and it is most of the work.
+func decodeInteraction(payload []byte, into *slack.InteractionCallback) error {
+	var members map[string]json.RawMessage
+	if err := json.Unmarshal(payload, &members); err != nil {
+		return err
+	}
+	delete(members, "message")
+	return json.Unmarshal(wire(members), into)
 }
 
 var (

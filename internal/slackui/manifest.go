@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"strings"
 	"text/template"
+
+	"go.yaml.in/yaml/v3"
 )
 
 // scopes are those that the code uses, and what for.
@@ -86,4 +88,13 @@ func Manifest(publicURL string) (string, error) {
 	var out strings.Builder
 	err := manifest.Execute(&out, strings.TrimRight(publicURL, "/"))
 	return out.String(), err
+}
+
+// CreationLink returns the address that creates a Slack app from a manifest.
+func CreationLink(manifest string) (string, error) {
+	var document any
+	if err := yaml.Unmarshal([]byte(manifest), &document); err != nil {
+		return "", err
+	}
+	return "https://api.slack.com/apps?new_app=1&manifest_json=" + strings.ReplaceAll(url.QueryEscape(string(wire(document))), "+", "%20"), nil
 }

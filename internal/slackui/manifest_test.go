@@ -2,6 +2,7 @@ package slackui_test
 
 import (
 	"bytes"
+	"net/url"
 	"os"
 	"strings"
 	"testing"
@@ -26,6 +27,17 @@ func TestTheShippedManifestIsSocketModes(t *testing.T) {
 	shipped, err := os.ReadFile(testkit.Path("manifest.yaml"))
 	require.NoError(t, err)
 	assert.Equal(t, manifest(t, ""), string(shipped), "run: sayso manifest > manifest.yaml")
+}
+
+func TestTheReadmesLinkCreatesThisApp(t *testing.T) {
+	readme, err := os.ReadFile(testkit.Path("README.md"))
+	require.NoError(t, err)
+	link, err := slackui.CreationLink(manifest(t, ""))
+	require.NoError(t, err)
+	assert.Contains(t, string(readme), link+"\n", "run: sayso manifest --link")
+	parsed, err := url.Parse(link)
+	require.NoError(t, err)
+	assert.YAMLEq(t, manifest(t, ""), parsed.Query().Get("manifest_json"))
 }
 
 func TestHTTPModesManifestNamesEveryRoute(t *testing.T) {

@@ -77,15 +77,3 @@ func (a *App) tell(ctx context.Context, to approval.Place, r *approval.Request, 
 	}
 	return a.inform(ctx, to, c.notification(), c.blocks...)
 }
-
-// inform posts a message that nothing depends on, so a refusal is only logged.
-func (a *App) inform(ctx context.Context, to approval.Place, title string, blocks ...slack.Block) error {
-	_, err := a.send(ctx, to, slack.MsgOptionText(title, false), slack.MsgOptionBlocks(blocks...))
-	if code := refusedFor(err); code != "" {
-		a.log.WithField("slack_error", code).WithField("channel", to.Channel).Error("cannot post a message; if this is a channel, invite the bot to it")
-		return nil
-	}
-	return err
-}
-
-func direct(user string) approval.Place { return approval.Place{Channel: user} }

@@ -38,7 +38,7 @@ func (t *Tx) change(verb, key string, a, b any) {
 
 // Begin starts a change. Nothing reaches Redis before Commit.
 func (s *Store) Begin() *Tx {
-	t := &Tx{store: s, checks: make([]step, 0, 5), writes: make([]step, 0, 6)}
+	t := &Tx{store: s, checks: make([]step, 0, 6), writes: make([]step, 0, 6)}
 	t.check("identity", identityKey, s.identity, nil, nil)
 	return t
 }

@@ -86,7 +86,9 @@ func (s *Store) dial(address string) error {
 	}
 	s.client, s.trips = connect(), make(chan *trip, mostSharing)
 	ctx, stop := context.WithCancel(context.Background())
-	go s.carry(ctx)
+	for range carriers {
+		go s.carry(ctx)
+	}
 	s.stop = append(s.stop, stop, func() { _ = s.client.Close() })
 	return nil
 }

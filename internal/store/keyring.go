@@ -22,15 +22,30 @@ return ARGV[1]`)
 func (s *Store) keyring(ctx context.Context, master keystore.MasterKeys) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, 3*callTimeout) // the first call also finds the master or shard
 	defer cancel()
-	var keys []string
-	for _, name := range []string{keyringKey, string(Roster), string(All), logKey, counterKey} {
-		keys = append(keys, s.full(name))
-	}
-	keyring, err := keyringScript.Run(ctx, s.client, keys, master.NewKeyring(s.namespace)).Text()
+	keyring, err := keyringScript.Run(ctx, s.client, s.landmarks(), master.NewKeyring(s.namespace)).Text()
 	if errors.Is(err, redis.Nil) {
 		return nil, ErrNoKeyring
 	}
 	return []byte(keyring), unavailable(err)
+}
+
+// landmarks are the keyring, and then the keys that a namespace in use has.
+func (s *Store) landmarks() (keys []string) {
+	for _, name := range []string{keyringKey, string(Roster), string(All), logKey, counterKey} {
+		keys = append(keys, s.full(name))
+	}
+	return keys
+}
+
+// InUse reports whether a namespace has been set up. It writes nothing.
+func InUse(ctx context.Context, url, namespace string) (bool, error) {
+	s := &Store{namespace: namespace}
+	if err := s.dial(url); err != nil {
+		return false, err
+	}
+	defer s.Close()
+	found, err := call(ctx, func(ctx context.Context) (int64, error) { return s.client.Exists(ctx, s.landmarks()...).Result() })
+	return found > 0, err
 }
 
 // Rewrap makes the change wrap the keyring with the first master key. The keys

@@ -21,10 +21,12 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"reflect"
+	"sync"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -106,7 +108,7 @@ func unavailable(err error) error {
 
 // Values keep integers and floats apart, and are as large as a request may be.
 var (
-	encoding, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
+	encoding, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.UserBufferEncMode()
 	decoding, _ = cbor.DecOptions{
 		IntDec:           cbor.IntDecConvertSignedOrFail,
 		DefaultMapType:   reflect.TypeFor[map[string]any](),
@@ -118,12 +120,16 @@ var (
 )
 
 func (s *Store) seal(name string, value any) ([]byte, error) {
-	plaintext, err := encoding.Marshal(value)
-	if err != nil {
+	plaintext := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(plaintext)
+	plaintext.Reset()
+	if err := encoding.MarshalToBuffer(value, plaintext); err != nil {
 		return nil, fmt.Errorf("encode %s: %w", name, err)
 	}
-	return s.keys.Seal(name, plaintext), nil
+	return s.keys.Seal(name, plaintext.Bytes()), nil
 }
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 func (s *Store) unseal(name string, sealed []byte, into any) error {
 	plaintext, err := s.keys.Unseal(name, sealed)

@@ -11,7 +11,11 @@ import (
 
 // Under load, system calls cost more than the commands do. So what callers ask
 // for while one pipeline is on its way shares the next.
-const mostSharing = 128
+const (
+	mostSharing = 128
+	// With a second pipeline, Redis and the server work at the same time.
+	carriers = 2
+)
 
 // trip is one caller's commands, which reach Redis together and in order.
 type trip struct {
@@ -57,8 +61,13 @@ func (s *Store) carry(ctx context.Context) {
 			return
 		}
 		runtime.Gosched() // so that callers who are ready to run can join
-		for len(trips) < mostSharing && len(s.trips) > 0 {
-			trips = append(trips, <-s.trips)
+		for more := true; more && len(trips) < mostSharing; {
+			select {
+			case next := <-s.trips:
+				trips = append(trips, next)
+			default:
+				more = false
+			}
 		}
 		s.exchange(ctx, trips)
 	}

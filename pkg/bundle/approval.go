@@ -1,15 +1,12 @@
 package bundle
 
 import (
-	"bytes"
 	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -44,8 +41,8 @@ const (
 type (
 	payload struct {
 		Version     uint8      `cbor:"version"`
-		RequestHash Hash       `cbor:"request_hash"`
-		Nonce       [16]byte   `cbor:"nonce"`
+		RequestHash octets     `cbor:"request_hash"`
+		Nonce       octets     `cbor:"nonce"`
 		ExternalID  string     `cbor:"external_id"`
 		ApprovedAt  int64      `cbor:"approved_at"`
 		ExpiresAt   int64      `cbor:"expires_at"`
@@ -65,25 +62,6 @@ type tagged struct {
 	Bytes     []byte
 }
 
-type extensions map[string][]byte
-
-// MarshalCBOR writes each value as a list of integers, as Tenuo does.
-func (e extensions) MarshalCBOR() ([]byte, error) {
-	var out bytes.Buffer
-	writeHead(&out, majorMap, len(e))
-	for _, name := range slices.Sorted(maps.Keys(e)) {
-		out.Write(must(encoding.Marshal(name)))
-		writeHead(&out, majorArray, len(e[name]))
-		for _, b := range e[name] {
-			if b >= 24 { // smaller integers are their own head
-				out.WriteByte(24)
-			}
-			out.WriteByte(b)
-		}
-	}
-	return out.Bytes(), nil
-}
-
 var decoding = must(cbor.DecOptions{
 	DupMapKey:         cbor.DupMapKeyEnforcedAPF,
 	IndefLength:       cbor.IndefLengthForbidden,
@@ -97,7 +75,7 @@ func Sign(key ed25519.PrivateKey, a Approval) (string, error) {
 	if len(key) != ed25519.PrivateKeySize {
 		return "", fmt.Errorf("sign approval: the key has %d bytes, not %d", len(key), ed25519.PrivateKeySize)
 	}
-	p := payload{Version, a.RequestHash, a.Nonce, a.ExternalID, a.ApprovedAt.Unix(), a.ExpiresAt.Unix(), nil}
+	p := payload{Version, a.RequestHash[:], a.Nonce[:], a.ExternalID, a.ApprovedAt.Unix(), a.ExpiresAt.Unix(), nil}
 	if !p.timesValid() {
 		return "", errors.New("sign approval: set ApprovedAt, and an ExpiresAt that is not before it")
 	}
@@ -145,11 +123,11 @@ func Open(encoded string) (Approval, error) {
 	if p.Version != Version {
 		return Approval{}, fmt.Errorf("%w: unknown payload version %d", ErrMalformed, p.Version)
 	}
-	if !p.timesValid() {
-		return Approval{}, fmt.Errorf("%w: impossible times", ErrMalformed)
+	if !p.timesValid() || len(p.RequestHash) != len(Hash{}) || len(p.Nonce) != len(Approval{}.Nonce) {
+		return Approval{}, fmt.Errorf("%w: impossible times, or a hash or nonce of the wrong length", ErrMalformed)
 	}
 	a := Approval{
-		RequestHash: p.RequestHash, Nonce: p.Nonce, ExternalID: p.ExternalID,
+		RequestHash: Hash(p.RequestHash), Nonce: [16]byte(p.Nonce), ExternalID: p.ExternalID,
 		ApprovedAt: time.Unix(p.ApprovedAt, 0).UTC(), ExpiresAt: time.Unix(p.ExpiresAt, 0).UTC(),
 		Extensions: make(map[string]string, len(p.Extensions)), Key: e.Key.Bytes,
 	}
@@ -165,7 +143,7 @@ func openEnvelope(encoded string) (envelope, error) {
 		return e, fmt.Errorf("longer than %d bytes", maxEncoded)
 	}
 	alphabet := base64.RawStdEncoding
-	if strings.ContainsAny(encoded, "-_") {
+	if strings.Contains(encoded, "-") || strings.Contains(encoded, "_") {
 		alphabet = base64.RawURLEncoding
 	}
 	raw, err := alphabet.DecodeString(strings.TrimRight(strings.TrimSpace(encoded), "="))

@@ -32,7 +32,6 @@ func (h Hash) String() string { return hex.EncodeToString(h[:]) }
 
 var encoding = must(cbor.EncOptions{
 	ShortestFloat: cbor.ShortestFloat16,
-	ByteArray:     cbor.ByteArrayToArray,
 	NilContainers: cbor.NilContainerAsEmpty,
 	Sort:          cbor.SortNone,
 }.UserBufferEncMode())

@@ -1,0 +1,84 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+)
+
+// question is a value that a flag gives, or else a person does.
+type question struct {
+	flag, prompt, otherwise string
+	secret                  bool
+}
+
+type prompter struct {
+	cmd   *cobra.Command
+	lines *bufio.Scanner
+}
+
+// ask returns once take accepts an answer. A person may try again; a flag gets one try.
+func (p prompter) ask(q question, take func(string) error) error {
+	if given := p.cmd.Flag(q.flag).Value.String(); given != "" {
+		if err := take(strings.TrimSpace(given)); err != nil {
+			return fmt.Errorf("--%s: %w", q.flag, err)
+		}
+		return nil
+	}
+	for out := p.cmd.ErrOrStderr(); ; {
+		if fmt.Fprint(out, q.prompt); q.otherwise != "" {
+			fmt.Fprintf(out, " [%s]", q.otherwise)
+		}
+		fmt.Fprint(out, ": ")
+		typed, more := p.read(q.secret)
+		if !more {
+			fmt.Fprintln(out)
+			return cmp.Or(p.cmd.Context().Err(), fmt.Errorf("the input ended, and nothing was written; answer the question, or give --%s", q.flag))
+		}
+		if typed = cmp.Or(strings.TrimSpace(typed), q.otherwise); typed == "" {
+			continue
+		}
+		err := take(typed)
+		if err == nil {
+			return nil
+		}
+		fmt.Fprintln(out, " ", printable(err))
+		if !q.secret && !strings.Contains(typed, "@") { // so that Enter tries it again, unless it may hold a password
+			q.otherwise = typed
+		}
+	}
+}
+
+// read gives up at an interrupt, and leaves the terminal as it was.
+func (p prompter) read(secret bool) (typed string, more bool) {
+	lines := make(chan string, 1)
+	if fd := int(os.Stdin.Fd()); secret && term.IsTerminal(fd) {
+		if state, err := term.GetState(fd); err == nil {
+			defer term.Restore(fd, state) //nolint:errcheck // nothing more can be done
+		}
+		defer fmt.Fprintln(p.cmd.ErrOrStderr())
+		go func() {
+			defer close(lines)
+			if hidden, err := term.ReadPassword(fd); err == nil {
+				lines <- string(hidden)
+			}
+		}()
+	} else {
+		go func() {
+			defer close(lines)
+			if p.lines.Scan() {
+				lines <- p.lines.Text()
+			}
+		}()
+	}
+	select {
+	case typed, more = <-lines:
+	case <-p.cmd.Context().Done():
+	}
+	return typed, more
+}
