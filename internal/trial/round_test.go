@@ -33,7 +33,7 @@ type round struct {
 }
 
 // record runs an action, and notes when it was and what came of it.
-func (r *round) record(in step, act func() seen) seen {
+func (r *round) record(in step, act func() seen) {
 	in.quorum, in.brief = r.quorum, r.ask.TTLSeconds > 0
 	op := porcupine.Operation{Input: in, Call: time.Now().UnixNano()}
 	out := act()
@@ -43,7 +43,6 @@ func (r *round) record(in step, act func() seen) seen {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.history = append(r.history, op)
-	return out
 }
 
 func (r *round) play(dice *mathrand.Rand) {
