@@ -64,11 +64,20 @@ func loadEnvFile(path string) error {
 		if first, twice := seen[name]; twice {
 			return fmt.Errorf("%s:%d: %s is already set on line %d; keep one", path, i+1, name, first)
 		}
-		if seen[name] = i + 1; os.Getenv(name) == "" {
+		if seen[name] = i + 1; !inherited(name, seen) {
 			if err := os.Setenv(name, value); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// inherited reports whether the environment, and not the file, has set a name in either of its forms.
+func inherited(name string, fromFile map[string]int) bool {
+	other, found := strings.CutSuffix(name, "_FILE")
+	if !found {
+		other += "_FILE"
+	}
+	return os.Getenv(name) != "" || os.Getenv(other) != "" && fromFile[other] == 0
 }

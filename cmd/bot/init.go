@@ -20,6 +20,7 @@ import (
 	"sayso.example/sayso/internal/shell"
 	"sayso.example/sayso/internal/slackui"
 	"sayso.example/sayso/internal/store"
+	"sayso.example/sayso/internal/textfile"
 )
 
 const initName = "init"
@@ -64,6 +65,7 @@ func (s *setup) run(ctx context.Context) error {
 	}
 	given := readSettings()
 	s.namespace, s.credentials.APIURL = given.namespace(), given.address("SLACK_API_URL", given.env.Slack.API.URL)
+	given.listen()
 	if err := errors.Join(given.err(), ident.CheckName("agent", s.agent)); err != nil {
 		return err
 	}
@@ -147,10 +149,10 @@ func (s *setup) write(given *settings) error {
 		{"CHANNEL", s.channel}, {"ADMINS", s.admin.ID},
 	} {
 		if name, value := "SAYSO_"+setting[0], setting[1]; value != "" {
-			fmt.Fprintf(&text, "%s=%s\n", name, value)
-			if err := errors.Join(os.Setenv(name, value), os.Unsetenv(name+"_FILE")); err != nil {
-				return err
+			if now, err := textfile.Secret(name); err != nil || now != "" && now != strings.TrimSpace(value) {
+				return fmt.Errorf("the environment sets %s otherwise, and would win over %s; unset it and %[1]s_FILE, and run this again", name, s.path)
 			}
+			fmt.Fprintf(&text, "%s=%s\n", name, value)
 		}
 	}
 	file, err := os.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
@@ -158,7 +160,10 @@ func (s *setup) write(given *settings) error {
 		return err
 	}
 	_, err = file.WriteString(text.String())
-	return errors.Join(err, file.Sync(), file.Close())
+	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return loadEnvFile(s.path)
 }
 
 // enrol returns the command line of a first request.

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -79,7 +80,16 @@ func TestInitLeavesNothingBehindAMistakeAndOverwritesNothing(t *testing.T) {
 	}
 	assert.Contains(t, begin(t, n.types("", n.env, "init"))().stderr, "give --bot-token")
 
+	for setting, want := range map[string]string{"SAYSO_REDIS_URL=redis://elsewhere": "sets SAYSO_REDIS_URL otherwise", "SAYSO_LISTEN=8080": "HOST:PORT"} {
+		other := n
+		other.env = append(slices.Clone(n.env), setting)
+		assert.Contains(t, other.initWith().stderr, want)
+	}
+	mistyped := strings.Join([]string{n.Slack.BotToken, n.Slack.AppToken, "redis+sentinel://127.0.0.1?password=" + testkit.Secret}, "\n")
+	n.CheckForSecrets(begin(t, n.types(mistyped, n.env, "init"))().stderr)
+
 	require.Zero(t, n.initWith().code)
+	assert.Zero(t, begin(t, n.types("", []string{"SAYSO_REDIS_URL_FILE=" + write(t, "url", n.Redis)}, "pending"))().code)
 	assert.Contains(t, n.initWith().stderr, "sayso.env exists")
 	assert.Contains(t, n.initWith("--env-file=other.env").stderr, "is set up already")
 	assert.Contains(t, begin(t, n.types("", nil, "agents", "list"))().stdout, "assistant  -")

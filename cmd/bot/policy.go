@@ -18,7 +18,7 @@ import (
 )
 
 func policyCommand() *cobra.Command {
-	return group("policy", "Check a policy file, or try calls against it", policyCheckCommand(), policyTestCommand())
+	return group("policy", "Check a policy file, or try calls against it", asServer(policyCheckCommand()), asServer(policyTestCommand()))
 }
 
 // loadPolicy uses the server's own loader.
@@ -39,7 +39,7 @@ func policyCheckCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := webhook.CheckSecrets("line", p); err != nil {
+			if err := webhook.CheckSecrets("policy", p); err != nil {
 				fmt.Fprintf(cmd.ErrOrStderr(), "warning: a server needs secrets that are not set here:\n%v\n", err)
 			}
 			out := columns(cmd.OutOrStdout())

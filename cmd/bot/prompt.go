@@ -38,7 +38,7 @@ func (p prompter) ask(q question, take func(string) error) error {
 		typed, more := p.read(q.secret)
 		if !more {
 			fmt.Fprintln(out)
-			return cmp.Or(p.cmd.Context().Err(), fmt.Errorf("the input ended, and nothing was written; answer the question, or give --%s", q.flag))
+			return fmt.Errorf("stopped with nothing written; answer the question, or give --%s", q.flag)
 		}
 		if typed = cmp.Or(strings.TrimSpace(typed), q.otherwise); typed == "" {
 			continue
@@ -48,9 +48,6 @@ func (p prompter) ask(q question, take func(string) error) error {
 			return nil
 		}
 		fmt.Fprintln(out, " ", printable(err))
-		if !q.secret && !strings.Contains(typed, "@") { // so that Enter tries it again, unless it may hold a password
-			q.otherwise = typed
-		}
 	}
 }
 

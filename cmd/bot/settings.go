@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -61,7 +62,11 @@ func (s *settings) err() error {
 	if len(s.faults) == 0 {
 		return nil
 	}
-	return errors.New("correct these settings (`sayso init` writes a first set):\n" + strings.Join(s.faults, "\n"))
+	hint := "`sayso init` writes a first set"
+	if _, err := os.Stat(defaultEnvFile); err == nil {
+		hint = defaultEnvFile + " is read only with --env-file, or if the environment has no master key"
+	}
+	return errors.New("correct these settings (" + hint + "):\n" + strings.Join(s.faults, "\n"))
 }
 
 // secret returns a setting that may also come from the file in NAME_FILE. With
@@ -116,7 +121,14 @@ func (s *settings) namespace() string {
 	return name
 }
 
-func (s *settings) listen() string { return cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080") }
+func (s *settings) listen() string {
+	address := cmp.Or(strings.TrimSpace(s.env.Listen), "127.0.0.1:8080")
+	_, port, err := net.SplitHostPort(address)
+	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
+		s.refuse("LISTEN", "use HOST:PORT, such as 127.0.0.1:8080")
+	}
+	return address
+}
 
 // localURL is where this machine reaches the server.
 func (s *settings) localURL() string {
@@ -193,10 +205,6 @@ func (s *settings) server() server.Config {
 	}
 	if c.Slack.AppToken == "" && c.Slack.SigningSecret == "" {
 		s.refuse("SLACK_APP_TOKEN", "missing; set it for Socket Mode, or SAYSO_SLACK_SIGNING_SECRET for HTTP mode")
-	}
-	_, port, err := net.SplitHostPort(c.Listen)
-	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
-		s.refuse("LISTEN", "use HOST:PORT, such as 127.0.0.1:8080")
 	}
 	if !ident.IsChannel(c.Channel) {
 		s.refuse("CHANNEL", "set it to a channel's ID, such as C0123ABCD, not its name; Slack shows it at the foot of the channel's details")

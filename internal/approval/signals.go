@@ -40,7 +40,7 @@ func (s *Service) countSignals(b *store.Batch, r *Request, at time.Time) (take f
 	b.Count(denials, &r.Signals.DenialsLastHour)
 	b.Get(s.usedKey(r), &firstApproved, new(store.Tag))
 	return func() {
-		r.Counted, r.Signals.FirstUse = true, firstApproved.IsZero() || !r.CreatedAt.IsZero() && firstApproved.After(at)
+		r.Counted, r.Signals.FirstUse = true, firstApproved.IsZero() || !r.CreatedAt.IsZero() && !firstApproved.Before(at)
 	}
 }
 

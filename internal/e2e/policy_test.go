@@ -198,3 +198,10 @@ rules:
 	assert.Contains(t, w.Ended(first, denied).Resolution.Reason, "first")
 	assert.Contains(t, w.Ended(fourth, denied).Resolution.Reason, "fourth")
 }
+
+func TestARequestsOwnApprovalDoesNotEndItsFirstUse(t *testing.T) {
+	w := start(t, options{Policy: "default: allow"})
+	first, second := w.Ask(pay(1)), w.Ask(pay(2))
+	w.SetPolicy("default: allow\nrules: [{when: signals.first_use, effect: deny}]")
+	assert.Equal(t, []string{"410 revoked", ""}, []string{w.Consume(first), w.Consume(second)})
+}

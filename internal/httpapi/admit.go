@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/roster"
 )
 
 const (
@@ -17,7 +18,7 @@ const (
 	bodyWithin = 10 * time.Second
 	// mostInHand is how many requests a replica holds at once, waiting ones too.
 	mostInHand = 30_000
-	// JSON can take fifty times its size once it is parsed. So bodies over
+	// JSON can take fifty times its size once it is parsed. So one agent's bodies over
 	// smallBody share an allowance, and wait a moment at most for their turn.
 	smallBody, bodyAllowance, turnWithin = 4 << 10, 6 << 20, time.Second
 )
@@ -44,8 +45,8 @@ func (a *API) Admit(next http.Handler) http.Handler {
 	})
 }
 
-// reserve takes a body's share of the allowance, until release is first called.
-func (a *API) reserve(r *http.Request) (release func(), err error) {
+// reserve takes a body's share of its agent's allowance, until release is first called.
+func (a *API) reserve(r *http.Request, agent roster.Agent) (release func(), err error) {
 	size := r.ContentLength
 	if size < 0 {
 		size = maxBody
@@ -55,8 +56,10 @@ func (a *API) reserve(r *http.Request) (release func(), err error) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), turnWithin)
 	defer cancel()
-	if a.bodies.Acquire(ctx, size) != nil {
+	own, _ := a.bodies.LoadOrStore(agent.ID, semaphore.NewWeighted(bodyAllowance))
+	allowance := own.(*semaphore.Weighted)
+	if allowance.Acquire(ctx, size) != nil {
 		return nil, busy()
 	}
-	return sync.OnceFunc(func() { a.bodies.Release(size) }), nil
+	return sync.OnceFunc(func() { allowance.Release(size) }), nil
 }

@@ -9,12 +9,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
 	jsonv1 "github.com/go-json-experiment/json/v1"
 	"github.com/sirupsen/logrus"
-	"golang.org/x/sync/semaphore"
 
 	"sayso.example/sayso/internal/approval"
 	"sayso.example/sayso/internal/jsonval"
@@ -39,7 +39,8 @@ type API struct {
 	// SlackState says whether clicks can arrive, for /readyz.
 	SlackState func() string
 
-	bodies *semaphore.Weighted
+	// bodies has each agent's allowance, by its ID.
+	bodies sync.Map
 }
 
 // exchange is one authenticated HTTP request.
@@ -56,7 +57,6 @@ type handler func(exchange) (status int, body any, err error)
 
 // Register adds the routes to mux, and an answer for every other path.
 func (a *API) Register(mux *http.ServeMux) {
-	a.bodies = semaphore.NewWeighted(bodyAllowance)
 	routes := map[string]map[string]http.HandlerFunc{
 		"/v1/requests":                 {"POST": a.route(a.create, plainError), "GET": a.route(a.list, plainError)},
 		"/v1/requests/{id}":            {"GET": a.route(a.get, plainError)},
@@ -96,7 +96,7 @@ func (a *API) route(serve handler, shape errorShape) http.HandlerFunc {
 		agent, err := a.Service.Roster.Recognise(r.Context(), strings.TrimSpace(token))
 		var release func()
 		if err == nil {
-			release, err = a.reserve(r)
+			release, err = a.reserve(r, agent)
 		}
 		if err != nil {
 			a.fail(w, r, err, shape)

@@ -34,7 +34,7 @@ func CheckURL(address string) error {
 func parseURL(address string) (func() redis.UniversalClient, error) {
 	u, err := url.Parse(address)
 	if err != nil {
-		return nil, errors.New("not a URL; percent-encode any special characters in the password")
+		return nil, errors.New("not a URL; start it with redis://, and percent-encode any special characters in the password")
 	}
 	scheme, topology, _ := strings.Cut(u.Scheme, "+")
 	if scheme != "redis" && scheme != "rediss" {

@@ -55,6 +55,8 @@ type Store struct {
 	watchers  watchers
 	trips     chan *trip
 	stop      []func()
+
+	decodingLarge sync.Mutex
 }
 
 // Connect opens a namespace, making its keys if it is new.
@@ -132,6 +134,11 @@ func (s *Store) seal(name string, value any) ([]byte, error) {
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 func (s *Store) unseal(name string, sealed []byte, into any) error {
+	// A value can take fifty times its size once decoded, so large ones take turns.
+	if len(sealed) > 64<<10 {
+		s.decodingLarge.Lock()
+		defer s.decodingLarge.Unlock()
+	}
 	plaintext, err := s.keys.Unseal(name, sealed)
 	if err == nil {
 		err = decoding.Unmarshal(plaintext, into)

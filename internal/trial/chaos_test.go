@@ -224,6 +224,11 @@ func (s *storm) checkCards() {
 				}
 			}
 		}
+		for id, r := range requests {
+			if r.Delivery == "posted" && copies[id] == 0 {
+				wrong = append(wrong, id+" has no card, though one was posted")
+			}
+		}
 		if len(wrong) == 0 || ctx.Err() != nil {
 			s.broken = append(s.broken, wrong...)
 			s.T.Logf("%d requests had cards", len(copies))

@@ -48,10 +48,34 @@ func TestSlowClientsAreDroppedAndHoldNobodyUp(t *testing.T) {
 		slow.Go(func() { assert.Equal(t, 400, f.exchange(head("/v1/requests", f.Agent.Token, 100, ""), "{")) })
 		slow.Go(func() { assert.Contains(t, []int{0, 401}, f.exchange(head("/v1/requests", "none", 100, ""), "{")) })
 	}
+	hog := f.addAgent("hog")
+	for range 20 {
+		slow.Go(func() {
+			assert.Contains(t, []int{0, 400, 503}, f.exchange(head("/v1/requests", hog.Token, 1<<20, ""), "{"))
+		})
+	}
 	r := f.Ask(client.Ask{Tool: "t"})
 	f.Approve(r, alice)
 	f.Ended(r, approved)
+	f.Ask(client.Ask{Tool: "t", Motivation: strings.Repeat("x", 500_000)})
 	slow.Wait()
+}
+
+// dense takes the most memory for its size.
+var dense = `{"tool":"t","args":{"a":[` + strings.Repeat("{},", 340_000) + "0]}}"
+
+func TestAFloodOfReadsOfALargeRequestTakesBoundedMemory(t *testing.T) {
+	f := launch(t, setup{})
+	path := f.Send("POST", "/v1/requests", dense).Header.Get("Location")
+	var flood sync.WaitGroup
+	for range 30 {
+		flood.Go(func() {
+			assert.Equal(t, 200, f.exchange(strings.Replace(head(path, f.Agent.Token, 0, ""), "POST", "GET", 1), ""))
+		})
+	}
+	flood.Wait()
+	t.Logf("%.0f MB at the peak", f.replicas[0].resident("VmHWM"))
+	assert.Less(t, f.replicas[0].resident("VmHWM"), 600.0)
 }
 
 func TestAFloodOfLargeBodiesIsRefusedInBoundedMemory(t *testing.T) {
@@ -60,7 +84,6 @@ func TestAFloodOfLargeBodiesIsRefusedInBoundedMemory(t *testing.T) {
 	assert.Equal(t, 431, f.exchange(head("/v1/requests", strings.Repeat("x", 100_000), 0, ""), ""))
 	r := f.Ask(client.Ask{Tool: "t"})
 
-	dense := `{"tool":"t","args":{"a":[` + strings.Repeat("{},", 340_000) + "0]}}" // the most memory for its size
 	var forged strings.Builder
 	require.NoError(t, slacksim.Signature("wrong", time.Now(), "").Write(&forged))
 	statuses := make(chan int, 600)
