@@ -34,14 +34,14 @@ func (s *Service) Wait(ctx context.Context, agent roster.Agent, id string, wait 
 		if err != nil || !r.Status.Open() || !now.Before(until) {
 			return r, err
 		}
-		if err := s.pause(ctx, min(until.Sub(now), r.ExpiresAt.Sub(now)), changed, stop); err != nil {
+		if err := s.awaitChange(ctx, min(until.Sub(now), r.ExpiresAt.Sub(now)), changed, stop); err != nil {
 			until = now
 		}
 	}
 }
 
-// pause waits for a change or the time, and fails if the wait was cut short.
-func (s *Service) pause(ctx context.Context, d time.Duration, changed, stop <-chan struct{}) error {
+// awaitChange waits for a change or the time, and fails if the wait was cut short.
+func (s *Service) awaitChange(ctx context.Context, d time.Duration, changed, stop <-chan struct{}) error {
 	select {
 	case <-changed:
 	case <-s.Clock.After(d):

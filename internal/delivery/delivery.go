@@ -38,7 +38,7 @@ type Lane struct {
 	Name string
 	// Job returns the work that an entry calls for, or nil. The entry is only skimmed.
 	Job func(audit.Entry) *Job
-	// Workers is how many jobs may run at once; 0 is one. Rest is the pause after each.
+	// Workers is how many jobs may run at once; 0 is one. Rest is the delay after each.
 	Workers int
 	Rest    time.Duration
 	// LongestBackoff is the most time between a job's attempts; 0 is 10 s.
@@ -55,10 +55,10 @@ type Job struct {
 	Do func(context.Context) error
 }
 
-// Pause is the error with which a job stops its whole lane, for a while from its start.
-type Pause struct{ For time.Duration }
+// Delay is the error with which a job stops its whole lane, for a while from its start.
+type Delay struct{ For time.Duration }
 
-func (p Pause) Error() string { return "asked to wait " + p.For.String() }
+func (p Delay) Error() string { return "asked to wait " + p.For.String() }
 
 // Runner runs some lanes, under a lease of their own.
 type Runner struct {

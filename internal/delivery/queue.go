@@ -129,8 +129,8 @@ func (q *queue) finish(t *task, err error, began, now time.Time) time.Duration {
 	if t.running = false; err != nil && q.waiting[t.Key] == nil {
 		q.waiting[t.Key] = t
 	}
-	if pause, ok := errors.AsType[Pause](err); ok {
-		return began.Add(pause.For).Sub(now) // and its owner keeps the turn
+	if delay, ok := errors.AsType[Delay](err); ok {
+		return began.Add(delay.For).Sub(now) // and its owner keeps the turn
 	}
 	q.turns++
 	o.lastTurn = q.turns
@@ -158,7 +158,7 @@ func (q *queue) work(ctx context.Context, c clock.Clock, log logrus.FieldLogger)
 			continue
 		}
 		err := t.Do(ctx)
-		if _, paused := errors.AsType[Pause](err); err != nil && !paused && ctx.Err() == nil {
+		if _, delayed := errors.AsType[Delay](err); err != nil && !delayed && ctx.Err() == nil {
 			log.WithError(err).WithField("job", t.Key).Warn("delivery failed; it will be tried again")
 		}
 		if rest := q.finish(t, err, began, c.Now()); rest > 0 {

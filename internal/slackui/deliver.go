@@ -38,10 +38,10 @@ func (a *App) Lanes() []delivery.Lane {
 	}
 }
 
-// paced turns Slack's Retry-After into a pause of the lane.
+// paced turns Slack's Retry-After into a delay of the lane.
 func paced(err error) error {
 	if limited, ok := errors.AsType[*slack.RateLimitedError](err); ok {
-		return delivery.Pause{For: limited.RetryAfter}
+		return delivery.Delay{For: limited.RetryAfter}
 	}
 	return withoutURL(err)
 }
@@ -187,7 +187,7 @@ func (a *App) update(ctx context.Context, r *approval.Request, m *memo) error {
 			return a.update(ctx, r, m)
 		case slices.Contains(badToken, code):
 			a.log.WithField("slack_error", code).Error("cannot update cards; check SAYSO_SLACK_BOT_TOKEN")
-			return delivery.Pause{For: 10 * time.Second} // the card stays owed, for a server with a good one
+			return delivery.Delay{For: 10 * time.Second} // the card stays owed, for a server with a good one
 		case r.Status.Open() && slices.Contains(cardGone, code):
 			return a.undeliverable(ctx, r, code, err)
 		default:

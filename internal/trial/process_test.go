@@ -44,7 +44,8 @@ func TestMain(m *testing.M) {
 
 func compile(name string, flags ...string) (string, error) {
 	binary := filepath.Join(scratch, name)
-	build := exec.CommandContext(context.Background(), "go", slices.Concat([]string{"build", "-buildvcs=false", "-o", binary}, flags, []string{testkit.Path("cmd/bot")})...)
+	build := exec.CommandContext(context.Background(), "go", slices.Concat([]string{"build", "-buildvcs=false", "-trimpath", "-o", binary}, flags, []string{testkit.Path("cmd/bot")})...)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, output)
 	}
