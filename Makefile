@@ -48,7 +48,7 @@ test-frameworks: $(TOOLS)/frameworks/ready
 	$(STATIC) go test -count=1 -tags external -run '^TestFrameworks' -v ./internal/e2e
 
 chaos:
-	$(STATIC) go test -count=1 -timeout 40m -v -run '^TestChaos' ./internal/trial -requests 10000 -kills 100 -seed $(SEED)
+	$(STATIC) go test -count=1 -timeout 40m -v -run '^TestChaos' ./internal/trial -requests 10000 -kills 100 -mutant -seed $(SEED)
 
 bench:
 	$(STATIC) go test -count=1 -timeout 20m -tags bench -v -run '^TestSpeed' ./internal/trial

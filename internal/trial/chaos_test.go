@@ -31,6 +31,7 @@ import (
 var (
 	requests = flag.Int("requests", 400, "how many requests the chaos test makes")
 	kills    = flag.Int("kills", 5, "how many replicas it kills; Redis dies with every fifth")
+	mutant   = flag.Bool("mutant", false, "also build a broken server, and see the test fail on it")
 	seed     = flag.Uint64("seed", 1, "the seed of its choices; timing still differs between runs")
 )
 
@@ -67,6 +68,9 @@ func TestChaos(t *testing.T) {
 }
 
 func TestChaosCatchesABrokenCompareAndSwap(t *testing.T) {
+	if !*mutant {
+		t.Skip("make chaos runs this")
+	}
 	original := testkit.Path("internal/store/commit.go")
 	source, err := os.ReadFile(original)
 	require.NoError(t, err)
