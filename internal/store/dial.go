@@ -84,12 +84,13 @@ func (s *Store) dial(address string) error {
 	if err != nil {
 		return fmt.Errorf("redis URL: %w", err)
 	}
-	s.client, s.trips = connect(), make(chan *trip, mostSharing)
+	client := connect()
+	s.client, s.trips = client, make(chan *trip, mostSharing)
 	ctx, stop := context.WithCancel(context.Background())
 	for range carriers {
 		go s.carry(ctx)
 	}
-	s.stop = append(s.stop, stop, func() { _ = s.client.Close() })
+	s.stop = append(s.stop, stop, func() { _ = client.Close() })
 	return nil
 }
 

@@ -48,7 +48,7 @@ var (
 
 // Store is one namespace. It is safe for concurrent use.
 type Store struct {
-	client    redis.UniversalClient
+	client    commands
 	namespace string
 	keys      *keystore.Keystore
 	identity  string
@@ -57,6 +57,17 @@ type Store struct {
 	stop      []func()
 
 	decodingLarge sync.Mutex
+}
+
+// commands is a redis.UniversalClient. If Store named that type, each package that
+// imports this one would take 4 s longer to compile.
+type commands interface {
+	redis.Scripter
+	redis.StringCmdable
+	redis.StreamCmdable
+	Exists(ctx context.Context, keys ...string) *redis.IntCmd
+	ZRangeByLex(ctx context.Context, key string, by *redis.ZRangeBy) *redis.StringSliceCmd
+	ZRevRangeByLex(ctx context.Context, key string, by *redis.ZRangeBy) *redis.StringSliceCmd
 }
 
 // Connect opens a namespace, making its keys if it is new.

@@ -76,7 +76,7 @@ func (s *Store) carry(ctx context.Context) {
 func (s *Store) exchange(ctx context.Context, trips []*trip) {
 	var wanted []*trip
 	var last time.Time
-	pipe, now := s.client.Pipeline(), time.Now()
+	pipe, now := s.client.(redis.UniversalClient).Pipeline(), time.Now()
 	for _, t := range trips {
 		if t.ctx.Err() == nil && now.Before(t.deadline) {
 			wanted, last = append(wanted, t), t.deadline

@@ -39,7 +39,7 @@ func (s *Store) Watch(subject string) (changed <-chan struct{}, stop func()) {
 func (s *Store) subscribe() {
 	w := &s.watchers
 	w.bySubject = map[string]map[chan struct{}]bool{}
-	subscription := s.client.Subscribe(context.Background(), s.full(wakeTopic))
+	subscription := s.client.(redis.UniversalClient).Subscribe(context.Background(), s.full(wakeTopic))
 	s.stop = append(s.stop, func() { _ = subscription.Close() })
 	messages := subscription.ChannelWithSubscriptions()
 	go func() {
