@@ -81,6 +81,19 @@ func TestAnAgentHearsItsOwnEventsAndResumes(t *testing.T) {
 	}
 }
 
+func TestAListenerThatFallsBehindMissesNothing(t *testing.T) {
+	w := start(t, options{Policy: "default: allow"})
+	next := listen(w, w.Agent, "")
+	var made []string
+	for range 400 { // which fills the socket, and then the feed's queue
+		made = append(made, w.Ask(client.Ask{Tool: "t", TurnID: "7", ResumeToken: strings.Repeat("x", 50_000)}).ID)
+	}
+	for _, id := range made {
+		first, second := next(), next()
+		require.Equal(t, []string{id, "approval.updated", id, "turn.resumed"}, []string{first.RequestID, first.Type, second.RequestID, second.Type})
+	}
+}
+
 // endpoint checks signatures, and passes on the bodies for which answer gives a 200.
 func endpoint(t *testing.T, answer func(http.ResponseWriter, *http.Request, string) bool) (url string, got <-chan string) {
 	verifier, err := standardwebhooks.NewWebhook(hookSecret)

@@ -17,6 +17,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"sayso.example/sayso/internal/approval"
+	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/jsonval"
 	"sayso.example/sayso/internal/refusal"
 	"sayso.example/sayso/internal/roster"
@@ -32,6 +33,7 @@ const (
 // API serves the routes. Set every field before use.
 type API struct {
 	Service *approval.Service
+	Feed    *audit.Feed
 	Log     logrus.FieldLogger
 	// Draining is closed at shutdown, which ends every long poll.
 	Draining <-chan struct{}

@@ -9,6 +9,7 @@ import (
 
 	"sayso.example/sayso/internal/audit"
 	"sayso.example/sayso/internal/refusal"
+	"sayso.example/sayso/internal/roster"
 	"sayso.example/sayso/internal/store"
 )
 
@@ -26,8 +27,6 @@ type eventStream struct {
 
 func (a *API) events(x exchange) (int, any, error) {
 	x.digested()
-	changed, stop := a.Service.Store.Watch(store.Anything)
-	defer stop()
 	s := &eventStream{API: a, exchange: x}
 	start, err := s.seek()
 	if err != nil {
@@ -36,21 +35,43 @@ func (a *API) events(x exchange) (int, any, error) {
 	x.writer.Header().Set("Content-Type", "text/event-stream")
 	x.writer.Header().Set("Cache-Control", "no-store")
 	x.writer.Header().Set("X-Accel-Buffering", "no")
-	beats := time.NewTicker(heartbeat)
-	defer beats.Stop()
 	// A failure just ends the stream: the agent resumes from its last event.
-	for alive := s.write("id: "+start+"\n\n") == nil; alive && s.catchUp(x.Context()) == nil; {
-		select {
-		case <-changed:
-		case <-beats.C:
-			alive = s.write(":\n\n") == nil
-		case <-a.Draining:
-			alive = false
-		case <-x.Context().Done():
-			alive = false
-		}
+	for err = s.write("id: " + start + "\n\n"); err == nil; {
+		err = s.follow(x.Context())
 	}
 	return 0, nil, nil
+}
+
+// follow returns nil when the stream has fallen behind, and has to catch up again.
+func (s *eventStream) follow(ctx context.Context) error {
+	if err := s.catchUp(ctx); err != nil {
+		return err
+	}
+	entries, leave := s.Feed.Listen(s.agent.ID, s.read)
+	defer leave()
+	rosterChanged, stop := s.Service.Store.Watch(roster.Subject)
+	defer stop()
+	beats := time.NewTicker(heartbeat)
+	defer beats.Stop()
+	err := s.catchUp(ctx) // with what came before Listen
+	for err == nil {
+		select {
+		case entry, open := <-entries:
+			if !open {
+				return nil
+			}
+			err = s.send(ctx, entry)
+		case <-rosterChanged:
+			err = s.send(ctx)
+		case <-beats.C:
+			err = s.write(":\n\n")
+		case <-s.Draining:
+			err = context.Canceled
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	return err
 }
 
 // seek starts after Last-Event-ID, or without one at the next change. It
@@ -83,32 +104,29 @@ func (s *eventStream) seek() (string, error) {
 }
 
 func (s *eventStream) catchUp(ctx context.Context) error {
-	const batch = 64
 	for {
-		logged, err := s.Service.Store.Log(ctx, s.read, batch)
-		if err = errors.Join(err, s.Service.Roster.Confirm(ctx, s.agent)); err != nil {
+		entries, more, err := s.Feed.Next(ctx, s.read)
+		if err == nil {
+			err = s.send(ctx, entries...)
+		}
+		if err != nil || !more {
 			return err
-		}
-		for _, l := range logged {
-			entry, err := audit.Skim(l)
-			if err != nil {
-				s.Log.WithError(err).WithField("number", l.Number).Error("skipping a log entry")
-			}
-			if err := s.send(entry); err != nil {
-				return err
-			}
-			s.read, s.skip = l.Mark, 0
-		}
-		if len(logged) < batch {
-			return nil
 		}
 	}
 }
 
-func (s *eventStream) send(entry audit.Entry) (err error) {
-	for i := s.skip; i < len(entry.Events) && entry.AgentID == s.agent.ID && err == nil; i++ {
-		id, body := entry.Publish(i)
-		err = s.write(fmt.Sprintf("id: %s\nevent: %s\ndata: %s\n\n", id, entry.Events[i].Type, body))
+// send writes the events that the agent has yet to get, if its token is still good.
+func (s *eventStream) send(ctx context.Context, entries ...*audit.Fed) error {
+	err := s.Service.Roster.Confirm(ctx, s.agent)
+	for _, entry := range entries {
+		if entry.Number <= s.read.Number {
+			continue
+		}
+		for i := s.skip; i < len(entry.Events) && entry.AgentID == s.agent.ID && err == nil; i++ {
+			id, body := entry.Publish(i)
+			err = s.write(fmt.Sprintf("id: %s\nevent: %s\ndata: %s\n\n", id, entry.Events[i].Type, body))
+		}
+		s.read, s.skip = entry.Mark, 0
 	}
 	return err
 }
