@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -46,11 +45,11 @@ func votes(r *approval.Request) string {
 }
 
 func (o operator) pending(ctx context.Context) error {
-	requests, _, err := o.Pending(ctx, audit.Operator, math.MaxInt, nil)
 	fmt.Fprintln(o.out, "ID\tAGENT\tTOOL\tSTATUS\tANSWER BY\tVOTES")
-	for _, r := range requests {
+	_, err := o.Pending(ctx, approval.Viewer{User: audit.Operator, Show: func(r *approval.Request) bool {
 		fmt.Fprintf(o.out, "%s\t%s\t%s\t%s\t%s\t%s\n", r.ID, r.Agent, cell(r.Tool), r.Status, r.ExpiresAt.Format(time.RFC3339), votes(r))
-	}
+		return true
+	}})
 	return err
 }
 

@@ -109,6 +109,9 @@ type Request struct {
 	Card Place `cbor:"card,omitzero"`
 	// Channels are those that rules have named for it.
 	Channels []string `cbor:"channels,omitempty"`
+
+	// size is the stored record's, in a list.
+	size int
 }
 
 // Place is a Slack message, or with no TS the place for one.

@@ -12,7 +12,14 @@ import (
 
 func (in invocation) pending(ctx context.Context) (result, error) {
 	const most = 15
-	requests, total, err := in.service.Pending(ctx, in.user, most, nil)
+	var entries [][]slack.Block
+	total, err := in.service.Pending(ctx, approval.Viewer{User: in.user, Show: func(r *approval.Request) bool {
+		detail := []string{strings.ReplaceAll(progress(r), "\n", " · "), "Answer by " + moment(r.ExpiresAt)}
+		detail = append(detail, in.cardLink(r)...)
+		c := &card{Request: r, room: leastRoom}
+		entries = append(entries, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
+		return len(entries) < most
+	}})
 	if err != nil {
 		return result{}, err
 	}
@@ -20,13 +27,6 @@ func (in invocation) pending(ctx context.Context) (result, error) {
 		return say("No request that you can see is waiting.")
 	}
 	title := fmt.Sprintf("%d waiting, soonest deadline first", total)
-	var entries [][]slack.Block
-	for _, r := range requests {
-		detail := []string{strings.ReplaceAll(progress(r), "\n", " · "), "Answer by " + moment(r.ExpiresAt)}
-		detail = append(detail, in.cardLink(r)...)
-		c := &card{Request: r, room: leastRoom}
-		entries = append(entries, []slack.Block{rich(paragraph(c.headline()...)), footnote(strings.Join(append(detail, "`"+r.ID+"`"), " · "))})
-	}
 	return sayBlocks(title, []slack.Block{section("*" + title + "*")}, entries, total)
 }
 

@@ -48,26 +48,26 @@ func (a *App) drawHome(ctx context.Context, user string, f homeFilter) (view sla
 	if slices.Contains(approval.Statuses, status) && !status.Open() {
 		list = a.service.Recent
 	}
-	requests, total, err := list(ctx, user, homeRequestBlocks/4, matches)
-	if err != nil {
-		return view, err
-	}
 	blocks := []slack.Block{slack.NewHeaderBlock(label("Requests")), homeFilters(people, f)}
 	if people.Paused {
 		blocks = append(blocks, section("⏸️ *Sayso is paused.* Nothing can be approved until an admin types `/sayso resume`."))
 	}
-	if total == 0 {
-		blocks = append(blocks, section(emptyHome(people, user, f)))
-	}
-	for _, r := range requests {
+	shown := 0
+	total, err := list(ctx, approval.Viewer{User: user, Filter: matches, Show: func(r *approval.Request) bool {
 		entry := a.homeEntry(r, r.Standing(people, user), p.Risk(r.Tool))
-		if len(blocks)+len(entry) > homeRequestBlocks {
-			break
+		fits := len(blocks)+len(entry) <= homeRequestBlocks
+		if fits {
+			blocks, shown = append(blocks, entry...), shown+1
 		}
-		blocks, total = append(blocks, entry...), total-1
-	}
-	if total > 0 {
-		blocks = append(blocks, footnote(fmt.Sprintf("…and %d more. Answer some, or narrow the filters.", total)))
+		return fits
+	}})
+	switch {
+	case err != nil:
+		return view, err
+	case total == 0:
+		blocks = append(blocks, section(emptyHome(people, user, f)))
+	case total > shown:
+		blocks = append(blocks, footnote(fmt.Sprintf("…and %d more. Answer some, or narrow the filters.", total-shown)))
 	}
 	return slack.HomeTabViewRequest{Type: slack.VTHomeTab, Blocks: slack.Blocks{BlockSet: append(blocks, a.homeOverrides(people, user)...)}}, nil
 }

@@ -65,9 +65,18 @@ func (b *Batch) Tag(key Key, tag *Tag) {
 	b.add(command, func() error { *tag = Tag(command.Val()); return nil })
 }
 
+// Size reads how many bytes a value takes.
+func (b *Batch) Size(key Key, n *int) {
+	b.number(n, "strlen", b.store.full(string(key)))
+}
+
 // Count reads the size of a span.
 func (b *Batch) Count(span Span, n *int) {
-	command := redis.NewIntCmd(context.Background(), "zlexcount", b.store.full(string(span.Index)), "["+span.From, "("+span.To)
+	b.number(n, "zlexcount", b.store.full(string(span.Index)), "["+span.From, "("+span.To)
+}
+
+func (b *Batch) number(n *int, args ...any) {
+	command := redis.NewIntCmd(context.Background(), args...)
 	b.add(command, func() error { *n = int(command.Val()); return nil })
 }
 

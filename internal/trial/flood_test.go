@@ -2,6 +2,7 @@ package trial
 
 import (
 	"bufio"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -76,6 +77,68 @@ func TestAFloodOfReadsOfALargeRequestTakesBoundedMemory(t *testing.T) {
 	flood.Wait()
 	t.Logf("%.0f MB at the peak", f.replicas[0].resident("VmHWM"))
 	assert.Less(t, f.replicas[0].resident("VmHWM"), 600.0)
+}
+
+func TestListingLargeRequestsTakesBoundedMemory(t *testing.T) {
+	f := launch(t, setup{Options: testkit.Options{Policy: "default: deny"}})
+	const made = 20
+	for range made {
+		require.Equal(t, 201, f.exchange(head("/v1/requests", f.Agent.Token, len(dense), ""), dense))
+	}
+	listed := 0
+	for cursor := new(string); cursor != nil; {
+		var page struct {
+			Items []struct{ ID string }
+			Next  *string `json:"next_cursor"`
+		}
+		status, body := f.get("/v1/requests?cursor=" + *cursor)
+		require.Equal(t, 200, status)
+		require.NoError(t, json.NewDecoder(body).Decode(&page))
+		listed, cursor = listed+len(page.Items), page.Next
+	}
+	assert.Equal(t, made, listed)
+	t.Logf("%.0f MB at the peak", f.replicas[0].resident("VmHWM"))
+	assert.Less(t, f.replicas[0].resident("VmHWM"), 300.0)
+}
+
+func (f *fleet) get(path string) (status int, body io.Reader) {
+	request, err := http.NewRequestWithContext(f.T.Context(), http.MethodGet, f.Agent.URL+path, nil)
+	require.NoError(f.T, err)
+	request.Header.Set("Authorization", "Bearer "+f.Agent.Token)
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(f.T, err)
+	f.T.Cleanup(func() { _ = response.Body.Close() })
+	return response.StatusCode, response.Body
+}
+
+func TestOtherAgentsListenersCostRedisNothing(t *testing.T) {
+	f := launch(t, setup{Options: testkit.Options{Redis: testkit.StartRedis(t, t.TempDir()).URL, Policy: "default: allow"}})
+	const listeners, made = 200, 50
+	busy, db := f.addAgent("busy"), redisAt(f.Redis)
+	var streams []*bufio.Scanner
+	for range listeners {
+		_, body := f.get("/v1/events")
+		streams = append(streams, bufio.NewScanner(body))
+	}
+	hearAll := func() {
+		r := f.Ask(client.Ask{Tool: "t"})
+		for _, stream := range streams {
+			for !strings.Contains(stream.Text(), r.ID) {
+				require.True(t, stream.Scan())
+			}
+		}
+	}
+	hearAll()
+	require.NoError(t, db.ConfigResetStat(t.Context()).Err())
+	for range made {
+		_, err := busy.Submit(t.Context(), client.Ask{Tool: "t"})
+		require.NoError(t, err)
+	}
+	hearAll()
+	var reads int
+	_, err := fmt.Sscanf(db.InfoMap(t.Context(), "commandstats").Item("Commandstats", "cmdstat_xrange"), "calls=%d", &reads)
+	require.NoError(t, err)
+	assert.Less(t, reads, listeners+3*made) // each may have had one last look of its own
 }
 
 func TestAFloodOfLargeBodiesIsRefusedInBoundedMemory(t *testing.T) {
