@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -53,29 +54,34 @@ func (p prompter) ask(q question, take func(string) error) error {
 
 // read gives up at an interrupt, and leaves the terminal as it was.
 func (p prompter) read(secret bool) (typed string, more bool) {
-	lines := make(chan string, 1)
+	next := func() (string, bool) { more := p.lines.Scan(); return p.lines.Text(), more }
 	if fd := int(os.Stdin.Fd()); secret && term.IsTerminal(fd) {
-		if state, err := term.GetState(fd); err == nil {
-			defer term.Restore(fd, state) //nolint:errcheck // nothing more can be done
+		state, err := term.MakeRaw(fd)
+		if err != nil {
+			return "", false
 		}
-		defer fmt.Fprintln(p.cmd.ErrOrStderr())
-		go func() {
-			defer close(lines)
-			if hidden, err := term.ReadPassword(fd); err == nil {
-				lines <- string(hidden)
-			}
-		}()
-	} else {
-		go func() {
-			defer close(lines)
-			if p.lines.Scan() {
-				lines <- p.lines.Text()
-			}
-		}()
+		defer term.Restore(fd, state) //nolint:errcheck // nothing more can be done
+		// term.ReadPassword would ignore Ctrl-D.
+		next = func() (string, bool) {
+			hidden, err := term.NewTerminal(keyboard{p.cmd.ErrOrStderr()}, "").ReadPassword("")
+			return hidden, err == nil
+		}
 	}
+	lines := make(chan string, 1)
+	go func() {
+		defer close(lines)
+		if line, more := next(); more {
+			lines <- line
+		}
+	}()
 	select {
 	case typed, more = <-lines:
 	case <-p.cmd.Context().Done():
 	}
 	return typed, more
 }
+
+// keyboard reads one key at a time, which leaves the next answer for the next question.
+type keyboard struct{ io.Writer }
+
+func (keyboard) Read(into []byte) (int, error) { return os.Stdin.Read(into[:1]) }
