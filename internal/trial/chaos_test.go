@@ -156,7 +156,7 @@ func (s *storm) breaks(r *round, format string, args ...any) {
 
 // checkHistories ends each request, and asks whether one server could have given all of its answers.
 func (s *storm) checkHistories() map[string]int {
-	outcomes, sure := map[string]int{}, 0
+	outcomes, sure, refusals := map[string]int{}, 0, 0
 	for _, r := range s.rounds {
 		r.record(step{verb: "cancel"}, func() seen { return observed(s.Agent.Cancel(s.T.Context(), r.request.ID)) })
 		final := r.read(r.number)
@@ -169,12 +169,17 @@ func (s *storm) checkHistories() map[string]int {
 		}
 		outcomes[final.Status]++
 		for _, op := range r.history {
-			if op.Output.(seen).answer != "" {
+			switch op.Output.(seen).answer {
+			case "":
+			case refused:
+				sure, refusals = sure+1, refusals+1
+			default:
 				sure++
 			}
 		}
 	}
-	s.T.Logf("outcomes: %v; %d answered steps checked", outcomes, sure)
+	s.T.Logf("outcomes: %v; %d answered steps checked, %d of them refused clicks", outcomes, sure, refusals)
+	assert.Positive(s.T, refusals)
 	return outcomes
 }
 

@@ -33,9 +33,10 @@ type seen struct {
 }
 
 const (
-	open                         = client.StatusAwaitingHuman
-	approved, denied             = client.StatusApproved, client.StatusDenied
-	expired, cancelled, accepted = client.StatusExpired, client.StatusCancelled, "accepted"
+	open               = client.StatusAwaitingHuman
+	approved, denied   = client.StatusApproved, client.StatusDenied
+	expired, cancelled = client.StatusExpired, client.StatusCancelled
+	accepted, refused  = "accepted", "refused"
 )
 
 // after returns the state that a step leaves, and the answer that it deserves.
@@ -93,6 +94,8 @@ var model = porcupine.Model{
 		switch {
 		case out.answer == "":
 			return true, next // placed after everything else, it is as if it had not happened
+		case out.answer == refused:
+			return answer != accepted, s
 		case in.verb == "consume" && out.answer == expired:
 			return in.brief && s.status == approved, s
 		case in.verb == "read" || in.verb == "cancel":

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	mathrand "math/rand/v2"
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -34,10 +35,14 @@ type round struct {
 
 // record runs an action, and notes when it was and what came of it.
 func (r *round) record(in step, act func() seen) {
+	began := time.Now().UnixNano()
+	r.recordSince(began, in, act())
+}
+
+func (r *round) recordSince(began int64, in step, out seen) {
 	in.quorum, in.brief = r.quorum, r.ask.TTLSeconds > 0
-	op := porcupine.Operation{Input: in, Call: time.Now().UnixNano()}
-	out := act()
-	if op.Output, op.Return = out, time.Now().UnixNano(); out.answer == "" {
+	op := porcupine.Operation{Input: in, Call: began, Output: out, Return: time.Now().UnixNano()}
+	if out.answer == "" {
 		op.Return = math.MaxInt64
 	}
 	r.mu.Lock()
@@ -109,8 +114,8 @@ func (r *round) consume(replica int) {
 	}
 	r.record(step{verb: "consume", revision: now.Revision}, func() seen {
 		_, err := r.at(replica).Consume(r.T.Context(), now.ID, now.Tool, now.Args, "")
-		if refused, ok := errors.AsType[*client.APIError](err); ok && refused.Status < 500 {
-			return seen{answer: refused.Code}
+		if no, ok := errors.AsType[*client.APIError](err); ok && no.Status < 500 {
+			return seen{answer: no.Code}
 		}
 		return acceptedIf(err == nil)
 	})
@@ -150,6 +155,8 @@ func latest(s slacksim.State, to string, texts ...string) (slacksim.Message, boo
 	return s.Find(to, texts...)
 }
 
+var refusals = regexp.MustCompile(`so nothing was signed|not an approver`)
+
 // answer clicks the card in the channel or, as while that is held up, the one that /sayso show gives.
 func (r *round) answer(user string, in step, inChannel bool) {
 	var card, told slacksim.Message
@@ -172,15 +179,24 @@ func (r *round) answer(user string, in step, inChannel bool) {
 			return dialog.ID != "" && strings.Contains(encode(dialog.Body), r.request.ID) || told.Source == card.TS
 		})
 	}
+	turnedAway := func() bool { return told.Source == card.TS && refusals.MatchString(told.Shown) }
 	if in.verb == "vote" {
-		r.record(in, func() seen { return acceptedIf(click("Approve once") && told.Shows("Your approval is", "counted")) })
+		r.record(in, func() seen {
+			if click("Approve once"); turnedAway() {
+				return seen{answer: refused}
+			}
+			return acceptedIf(told.Source == card.TS && told.Shows("Your approval is", "counted"))
+		})
 		return
 	}
 	button, typed := "Deny", map[string]string{}
 	if in.verb == "edit" {
 		button, typed["revision"] = "Edit args", fmt.Sprint(in.revision+1)
 	}
-	if click(button) && strings.Contains(encode(dialog.Body), r.request.ID) {
+	clicked := time.Now().UnixNano()
+	if opened := click(button); turnedAway() {
+		r.recordSince(clicked, in, seen{answer: refused})
+	} else if opened && strings.Contains(encode(dialog.Body), r.request.ID) {
 		r.record(in, func() seen {
 			mistakes, err := r.Slack.Submit(dialog, typed)
 			return acceptedIf(err == nil && len(mistakes) == 0 && r.await(0, func(s slacksim.State) bool { return s.Dialogs[user].ID == "" }))
