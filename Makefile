@@ -65,8 +65,9 @@ lint: $(TOOLS)/golangci-lint $(TOOLS)/python/ready $(TOOLS)/node/ready
 	cd clients/python && $(TOOLS)/python/bin/mypy --cache-dir $(TOOLS)/mypy
 	$(TOOLS)/node/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleResolution bundler internal/demo/page/*.js
 
+# Optimising the linter would take longer than it saves.
 $(TOOLS)/golangci-lint:
-	$(STATIC) GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	$(STATIC) GOBIN=$(TOOLS) go install -gcflags='all=-N -l -dwarf=false' -ldflags=-s github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 $(TOOLS)/python/ready: Makefile
 	python3 -m venv $(@D)
