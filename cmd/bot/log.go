@@ -3,12 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/sirupsen/logrus"
+
+	"sayso.example/sayso/internal/jsonval"
 )
 
 // newLogger writes JSON lines, unless a person is watching.
@@ -25,7 +25,8 @@ func newLogger(out io.Writer) *logrus.Logger {
 type jsonLines struct{}
 
 func (jsonLines) Format(e *logrus.Entry) ([]byte, error) {
-	line := make([]byte, 0, 320)
+	e.Buffer.Grow(512)
+	line := e.Buffer.AvailableBuffer()
 	add := func(name, value string) {
 		line, _ = jsontext.AppendQuote(append(line, ','), name) // bad UTF-8 is replaced, which is right for a log
 		line, _ = jsontext.AppendQuote(append(line, ':'), value)
@@ -33,8 +34,12 @@ func (jsonLines) Format(e *logrus.Entry) ([]byte, error) {
 	add("time", e.Time.UTC().Format(time.RFC3339Nano))
 	add("level", e.Level.String())
 	add("msg", e.Message)
-	for _, name := range slices.Sorted(maps.Keys(e.Data)) {
-		add(name, fmt.Sprint(e.Data[name]))
+	for _, name := range jsonval.Keys(e.Data) {
+		text, plain := e.Data[name].(string)
+		if !plain {
+			text = fmt.Sprint(e.Data[name])
+		}
+		add(name, text)
 	}
 	line[0] = '{'
 	return append(line, '}', '\n'), nil

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 	jsonv1 "github.com/go-json-experiment/json/v1"
 	"github.com/sirupsen/logrus"
 
@@ -128,8 +129,11 @@ func (a *API) ready(w http.ResponseWriter, r *http.Request) {
 	a.reply(w, http.StatusOK, map[string]string{"status": "ok", "slack": a.SlackState()})
 }
 
+// Names come from structs and maps, so looking for duplicates would find none.
+var replyStyle = json.JoinOptions(json.Deterministic(true), jsonv1.OmitEmptyWithLegacySemantics(true), jsontext.AllowDuplicateNames(true))
+
 func (a *API) reply(w http.ResponseWriter, status int, body any) {
-	data, err := json.Marshal(body, json.Deterministic(true), jsonv1.OmitEmptyWithLegacySemantics(true))
+	data, err := json.Marshal(body, replyStyle)
 	if err != nil {
 		a.Log.WithError(err).Error("cannot encode a reply")
 		status, data = http.StatusInternalServerError, []byte(`{"error":"internal","message":"the server could not encode its reply; its log has the cause"}`)

@@ -69,6 +69,9 @@ func (d Decision) Patience(asked time.Duration) time.Duration {
 // Risk returns a tool's risk.
 func (p *Policy) Risk(tool string) string { return cmp.Or(p.Tools[tool].Risk, "high") }
 
+// defaultRule stands in when no rule matches.
+var defaultRule = &Rule{Name: "default"}
+
 // Decide returns what a call needs. The rules with the strongest effect decide,
 // all of them, so their order matters only to the channel.
 func (p *Policy) Decide(in Input) Decision {
@@ -86,8 +89,8 @@ func (p *Policy) Decide(in Input) Decision {
 	deciding := d.Verdicts
 	if d.Effect == "" {
 		d.Effect = cmp.Or(p.Default, RequireApproval)
-		deciding = []Verdict{{Rule: &Rule{Name: "default"}, Effect: d.Effect}}
-		d.Reason = fmt.Sprint("no rule matches this call, and the policy's default is ", d.Effect)
+		deciding = []Verdict{{Rule: defaultRule, Effect: d.Effect}}
+		d.Reason = "no rule matches this call, and the policy's default is " + string(d.Effect)
 	}
 	for _, v := range deciding {
 		if v.Effect == d.Effect {
@@ -151,7 +154,7 @@ func (d *Decision) add(p *Policy, v Verdict) {
 	if first := d.Groups == nil; first {
 		d.Terms, d.OriginChannels, d.TTL, d.MaxTTL, d.Timeout = r.Terms, r.OriginChannels, ttl, maxTTL, timeout
 		d.ReviewMayApprove = true
-		d.Reason = cmp.Or(d.Reason, strings.TrimSuffix(fmt.Sprintf("rule %s: %s", r.Name, q.Description), ": "))
+		d.Reason = cmp.Or(d.Reason, strings.TrimSuffix("rule "+r.Name+": "+q.Description, ": "))
 	}
 	d.Terms, d.TTL, d.MaxTTL, d.Timeout = d.Strictest(r.Terms), min(d.TTL, ttl), min(d.MaxTTL, maxTTL), min(d.Timeout, timeout)
 	d.OriginChannels = slices.DeleteFunc(slices.Clone(d.OriginChannels), func(c string) bool { return !slices.Contains(r.OriginChannels, c) })

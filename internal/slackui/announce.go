@@ -21,17 +21,18 @@ func (a *App) announcement(e audit.Entry) *delivery.Job {
 	if change == "" && e.Channel == "" && e.Action != audit.PolicyRejected {
 		return nil
 	}
+	id, channel, reason := e.RequestID, e.Channel, e.Reason
 	return &delivery.Job{Key: strconv.FormatInt(e.Number, 10), Do: func(ctx context.Context) (err error) {
 		title, blocks := "Sayso's settings changed", []slack.Block{footnote(change)}
-		if e.Channel != "" {
-			title, blocks, err = a.referral(ctx, e.RequestID)
+		if channel != "" {
+			title, blocks, err = a.referral(ctx, id)
 		} else if change == "" {
-			title, blocks, err = a.rejection(ctx, e.Reason)
+			title, blocks, err = a.rejection(ctx, reason)
 		}
 		if err != nil || blocks == nil {
 			return err
 		}
-		return paced(a.inform(ctx, approval.Place{Channel: cmp.Or(e.Channel, a.service.Channel)}, title, blocks...))
+		return paced(a.inform(ctx, approval.Place{Channel: cmp.Or(channel, a.service.Channel)}, title, blocks...))
 	}}
 }
 

@@ -29,11 +29,11 @@ type step struct {
 }
 
 func (t *Tx) check(verb, key string, a, b, c any) {
-	t.checks = append(t.checks, step{verb, key, [3]any{a, b, c}})
+	t.checks = append(t.checks, step{verb, t.store.full(key), [3]any{a, b, c}})
 }
 
 func (t *Tx) change(verb, key string, a, b any) {
-	t.writes = append(t.writes, step{verb, key, [3]any{a, b}})
+	t.writes = append(t.writes, step{verb, t.store.full(key), [3]any{a, b}})
 }
 
 // Begin starts a change. Nothing reaches Redis before Commit.
@@ -86,7 +86,7 @@ func (t *Tx) write(key Key, sealed []byte, keep time.Duration) Tag {
 	}
 	tag := string(sealed[:keystore.HeaderSize])
 	for i, check := range t.checks {
-		if check.key == string(key) {
+		if check.key == t.writes[len(t.writes)-1].key {
 			t.checks[i].operands[1] = tag
 		}
 	}
@@ -159,14 +159,14 @@ func (t *Tx) Commit(ctx context.Context) error {
 	args := append(make([]any, 0, 7+4*steps), "evalsha", commitHash, 1+steps, s.full(counterKey))
 	phases := [...][]step{t.checks, t.writes}
 	for _, phase := range phases {
-		for _, step := range phase {
-			args = append(args, s.full(step.key))
+		for i := range phase {
+			args = append(args, &phase[i].key) // a pointer, unlike a string, needs no allocation
 		}
 	}
 	args = append(args, s.full(wakeTopic), strings.Join(t.wake, " "), keystore.HeaderSize-1)
 	for _, phase := range phases {
-		for _, step := range phase {
-			args = append(append(args, step.verb), step.operands[:]...)
+		for i := range phase {
+			args = append(append(args, &phase[i].verb), phase[i].operands[:]...)
 			for args[len(args)-1] == nil {
 				args = args[:len(args)-1]
 			}

@@ -28,6 +28,9 @@ func (a *Args) UnmarshalJSON(data []byte) (err error) {
 
 // MarshalJSON spells the arguments so that they hash the same when read back.
 func (a Args) MarshalJSON() ([]byte, error) {
+	if data, err := jsonval.Append(make([]byte, 0, 128), map[string]any(a)); err == nil {
+		return data, nil // parsed arguments need no converted copy
+	}
 	return jsonval.Append(nil, jsonval.Map(map[string]any(a), plain))
 }
 

@@ -43,16 +43,23 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+// The field order is part of the format.
+type hashed struct {
+	_               struct{} `cbor:",toarray"`
+	WarrantID, Tool string
+	Args, Holder    []byte
+}
+
 // Hash returns SHA-256 of the CBOR list [warrant ID, tool, arguments, holder].
 func (c Call) Hash() (Hash, error) {
 	if n := len(c.Holder); n != 0 && n != ed25519.PublicKeySize {
 		return Hash{}, fmt.Errorf("hash call: the holder key has %d bytes, not %d", n, ed25519.PublicKeySize)
 	}
-	var args bytes.Buffer
-	if err := encodeValue(&args, map[string]any(c.Args), jsonval.MaxDepth); err != nil {
+	args := bytes.NewBuffer(make([]byte, 0, 256))
+	if err := encodeValue(args, map[string]any(c.Args), jsonval.MaxDepth); err != nil {
 		return Hash{}, fmt.Errorf("hash call: %w", err)
 	}
-	whole, err := encoding.Marshal([]any{c.WarrantID, c.Tool, args.Bytes(), []byte(c.Holder)})
+	whole, err := encoding.Marshal(&hashed{WarrantID: c.WarrantID, Tool: c.Tool, Args: args.Bytes(), Holder: c.Holder})
 	if err != nil {
 		return Hash{}, fmt.Errorf("hash call: %w", err)
 	}
@@ -88,6 +95,7 @@ func encodeValue(out *bytes.Buffer, value any, depth int) error {
 		items = v
 	case map[string]any:
 		writeHead(out, majorMap, len(v))
+		items = make([]any, 0, 2*len(v))
 		for _, key := range jsonval.Keys(v) {
 			items = append(items, key, v[key])
 		}
@@ -107,7 +115,7 @@ func encodeValue(out *bytes.Buffer, value any, depth int) error {
 
 // writeHead starts a container: its length as an integer, under another major type.
 func writeHead(out *bytes.Buffer, major byte, length int) {
-	head := must(encoding.Marshal(length))
-	head[0] |= major
-	out.Write(head)
+	head := out.Len()
+	_ = encoding.MarshalToBuffer(length, out) // an integer always encodes
+	out.Bytes()[head] |= major
 }
