@@ -28,6 +28,8 @@ type Review struct {
 	Decision string    `json:"decision"`
 	Reason   string    `json:"reason,omitempty"`
 	At       time.Time `json:"at"`
+	// Unanswered says that the decision is only what a failure counts as.
+	Unanswered bool `json:"-" cbor:"unanswered,omitempty"`
 }
 
 // Reviewed takes the answers of all of a queued request's reviewers.
@@ -48,7 +50,7 @@ func (r *Request) reviewDeadline() time.Time {
 
 // Unanswered is the review of a reviewer that failed.
 func Unanswered(reviewer policy.Reviewer, why string) Review {
-	return Review{URL: reviewer.URL, Reviewer: reviewer.Host(), Decision: ReviewHuman, Reason: why}
+	return Review{URL: reviewer.URL, Reviewer: reviewer.Host(), Decision: ReviewHuman, Reason: why, Unanswered: true}
 }
 
 func (t *transition) reviewed(reviews []Review) error {
@@ -82,9 +84,10 @@ func (r *Request) reviewerApproves(decision policy.Decision) bool {
 		!slices.ContainsFunc(decision.Reviewers, unconvinced) && !slices.ContainsFunc(r.Quorums, foreign)
 }
 
-// unreviewed reports whether a decision names a reviewer that has not seen the call as it is.
+// unreviewed reports whether a decision names a reviewer that has not answered for
+// the call as it is. An agent can make one fail, as with a short timeout.
 func (r *Request) unreviewed(decision policy.Decision) bool {
 	return slices.ContainsFunc(decision.Reviewers, func(reviewer policy.Reviewer) bool {
-		return r.Original != nil || !slices.ContainsFunc(r.Reviews, func(review Review) bool { return review.URL == reviewer.URL })
+		return r.Original != nil || !slices.ContainsFunc(r.Reviews, func(review Review) bool { return review.URL == reviewer.URL && !review.Unanswered })
 	})
 }

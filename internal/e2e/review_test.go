@@ -89,6 +89,25 @@ func TestWhateverElseAReviewerDoesLeavesItToPeople(t *testing.T) {
 	w.Ended(hung, approved)
 }
 
+func TestNoOverrideAnswersForAReviewerThatFailed(t *testing.T) {
+	w := start(t, options{Policy: "rules: []"})
+	const unsure = `{"decision": "human"}`
+	for _, say := range []string{"hang", "fail", "nonsense", unsure} {
+		w.Always(w.Ask(reviewed("t", say)), alice, nil)
+	}
+	w.SetPolicy("rules: [{" + reviewer(t, "timeout: 10m") + "}]")
+	assert.Equal(t, "override", w.Ended(w.Ask(reviewed("t", unsure)), approved).Resolution.Mode)
+
+	hurried := reviewed("t", "hang")
+	hurried.TimeoutSeconds = 120
+	asked := []*client.Request{w.Ask(hurried), w.Ask(reviewed("t", "fail")), w.Ask(reviewed("t", "nonsense"))}
+	w.Clock.Advance(61 * time.Second)
+	for _, r := range asked {
+		w.Card(r, "Approval needed")
+		w.Waiting(r, 0)
+	}
+}
+
 func TestRemindersAndEscalationReachThoseWhoCanStillVote(t *testing.T) {
 	w := start(t, options{Policy: "rules: [{threshold: 2, remind_after: 2m, escalate: {after: 5m, approvers: managers}}]"})
 	w.Command(admin, "approvers add @dave managers")

@@ -76,7 +76,7 @@ func consult(ctx context.Context, s *approval.Service, reviewer policy.Reviewer,
 	reason, isText := answer["reason"].(string)
 	review := approval.Unanswered(reviewer, `the reviewer's answer is not {"decision": "approve", "deny" or "human", "reason": text}`)
 	if slices.Contains([]string{approval.ReviewApprove, approval.ReviewDeny, approval.ReviewHuman}, decision) && (isText || answer["reason"] == nil) {
-		review.Decision, review.Reason = decision, literal.Head(reason, maxReason)
+		review.Decision, review.Reason, review.Unanswered = decision, literal.Head(reason, maxReason), false
 	}
 	return review
 }
