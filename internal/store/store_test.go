@@ -51,6 +51,30 @@ func TestALeaseHasOneHolderUntilItRunsOut(t *testing.T) {
 	assert.Equal(t, []bool{true, false, true, false, true, false}, []bool{take("a", 0), take("b", 1), take("a", 5), take("b", 10), take("b", 11), take("a", 12)})
 }
 
+func TestWatchersAreWokenWhenTheirConnectionGoesSilent(t *testing.T) {
+	w := testkit.Empty(t, testkit.Options{})
+	db := w.Connect()
+	changed, stop := db.Watch("subject")
+	defer stop()
+	woken := func() bool {
+		select {
+		case <-changed:
+			return true
+		case <-time.After(testkit.Patience):
+			return false
+		}
+	}
+	tx := db.Begin()
+	tx.Wake("subject")
+	require.NoError(t, tx.Commit(t.Context()))
+	require.True(t, woken())
+
+	changed, stop = db.Watch("another")
+	defer stop()
+	w.Link.Forget()
+	assert.True(t, woken())
+}
+
 func TestABadURLIsExplainedWithoutItsPassword(t *testing.T) {
 	for _, address := range []string{"localhost:6379", "http://:hunter2@h", "redis://:hun%ter2@h", "redis://h/hunter2", "redis://h?hunter2=1", "redis+sentinel://:hunter2@h"} {
 		err := store.CheckURL(address)

@@ -2,14 +2,19 @@ package store
 
 import (
 	"context"
+	"errors"
+	"os"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 )
 
 // Anything is the subject that every wake-up reaches.
 const Anything = "*"
+
+const pingAfter, redialAfter = 3 * time.Second, 100 * time.Millisecond
 
 type watchers struct {
 	mu        sync.Mutex
@@ -35,29 +40,53 @@ func (s *Store) Watch(subject string) (changed <-chan struct{}, stop func()) {
 	}
 }
 
-// subscribe serves every watcher from one connection.
+// subscribe serves every watcher from one connection, and replaces it when it fails.
 func (s *Store) subscribe() {
-	w := &s.watchers
-	w.bySubject = map[string]map[chan struct{}]bool{}
-	subscription := s.client.(redis.UniversalClient).Subscribe(context.Background(), s.full(wakeTopic))
-	s.stop = append(s.stop, func() { _ = subscription.Close() })
-	messages := subscription.ChannelWithSubscriptions()
+	s.watchers.bySubject = map[string]map[chan struct{}]bool{}
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = append(s.stop, stop)
 	go func() {
-		for message := range messages {
-			w.mu.Lock()
-			if m, ok := message.(*redis.Message); ok {
-				for subject := range strings.FieldsSeq(m.Payload) {
-					w.wake(subject)
-				}
-				w.wake(Anything)
-			} else { // connected again: anything may have been missed
-				for subject := range w.bySubject {
-					w.wake(subject)
-				}
-			}
-			w.mu.Unlock()
+		for ctx.Err() == nil {
+			s.hear(ctx)
+			time.Sleep(redialAfter)
 		}
 	}()
+}
+
+// hear returns when its connection fails or goes silent. go-redis's own
+// health check sends pings, but never misses a pong.
+func (s *Store) hear(ctx context.Context) {
+	subscription := s.client.(redis.UniversalClient).Subscribe(ctx, s.full(wakeTopic))
+	defer subscription.Close()
+	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
+	for patience := pingAfter; ; {
+		message, err := subscription.ReceiveTimeout(ctx, patience)
+		switch {
+		case err == nil:
+			patience = pingAfter
+			s.watchers.take(message)
+		case patience == pingAfter && errors.Is(err, os.ErrDeadlineExceeded) && subscription.Ping(ctx) == nil:
+			patience = callTimeout
+		default:
+			return
+		}
+	}
+}
+
+func (w *watchers) take(message any) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch m := message.(type) {
+	case *redis.Message:
+		for subject := range strings.FieldsSeq(m.Payload) {
+			w.wake(subject)
+		}
+		w.wake(Anything)
+	case *redis.Subscription: // connected again: anything may have been missed
+		for subject := range w.bySubject {
+			w.wake(subject)
+		}
+	}
 }
 
 func (w *watchers) wake(subject string) {

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -99,6 +100,8 @@ type Link struct {
 	// URL is the server's, with the link's address in it.
 	URL  string
 	gate sync.RWMutex
+	// era counts the calls of Forget.
+	era atomic.Int64
 }
 
 // NewLink relays connections to the server at address, a URL.
@@ -127,10 +130,12 @@ func NewLink(t testing.TB, address string) *Link {
 
 func (l *Link) relay(from io.Reader, to io.WriteCloser) {
 	defer to.Close()
-	for buffer := make([]byte, 32<<10); ; {
+	for buffer, era := make([]byte, 32<<10), l.era.Load(); ; {
 		n, err := from.Read(buffer)
 		l.gate.RLock()
-		_, _ = to.Write(buffer[:n]) // the other direction notices
+		if era == l.era.Load() {
+			_, _ = to.Write(buffer[:n]) // the other direction notices
+		}
 		l.gate.RUnlock()
 		if err != nil {
 			return
@@ -143,3 +148,6 @@ func (l *Link) Stall() (resume func()) {
 	l.gate.Lock()
 	return sync.OnceFunc(l.gate.Unlock)
 }
+
+// Forget drops all later traffic of the open connections, as a firewall may. New ones work.
+func (l *Link) Forget() { l.era.Add(1) }
