@@ -102,7 +102,7 @@ func TestRetentionLevelsRedisOff(t *testing.T) {
 	w := start(t, options{Policy: "max_ttl: 9d\n" + payments, Configure: func(c *server.Config) { c.Retention, c.AuditRetention = 24*time.Hour, 48*time.Hour }})
 	long := pay(1)
 	long.TTLSeconds = 9 * 24 * 3600
-	usable, next := w.Ask(long), listen(w, w.Agent, "")
+	usable, next := w.Ask(long), listen(w, w.Agent, "").next
 	raw, ctx := redisOf(w), t.Context()
 	size := func() (n int64) {
 		for _, key := range raw.Keys(ctx, "{sayso}:[rci][ean][qrd]*").Val() { // requests, cards and indexes

@@ -108,8 +108,8 @@ func entries(w *world) (all []audit.Entry) {
 	logged, err := w.Replicas[0].Service.Store.Log(w.T.Context(), store.Mark{}, 10_000)
 	require.NoError(w.T, err)
 	for i, l := range logged {
-		var entry audit.Entry
-		require.NoError(w.T, l.Open(&entry))
+		entry, err := audit.Open(l)
+		require.NoError(w.T, err)
 		require.EqualValues(w.T, i+1, l.Number)
 		all = append(all, entry)
 	}

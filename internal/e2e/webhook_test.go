@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"bufio"
-	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -18,7 +16,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"sayso.example/sayso/internal/testkit"
-	"sayso.example/sayso/pkg/bundle"
 	"sayso.example/sayso/pkg/client"
 )
 
@@ -31,67 +28,6 @@ type event struct {
 	RequestID string `json:"request_id"`
 	Type      string
 	Data      map[string]any
-}
-
-// listen returns a function that reads the next event, or nothing once the stream has ended.
-func listen(w *world, agent *client.Client, last string) func() event {
-	ctx, cancel := context.WithTimeout(w.T.Context(), testkit.Patience)
-	w.T.Cleanup(cancel)
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, agent.URL+"/v1/events", nil)
-	require.NoError(w.T, err)
-	request.Header = http.Header{"Authorization": {"Bearer " + agent.Token}, "Last-Event-Id": {last}}
-	response, err := http.DefaultClient.Do(request)
-	require.NoError(w.T, err)
-	w.T.Cleanup(func() { _ = response.Body.Close() })
-	require.Equal(w.T, "text/event-stream", response.Header.Get("Content-Type"))
-	lines := bufio.NewScanner(response.Body)
-	return func() event {
-		for lines.Scan() {
-			if data, ok := strings.CutPrefix(lines.Text(), "data: "); ok {
-				w.CheckForSecrets(data)
-				return decode[event](w.T, data)
-			}
-		}
-		require.NoError(w.T, lines.Err())
-		return event{}
-	}
-}
-
-func TestAnAgentHearsItsOwnEventsAndResumes(t *testing.T) {
-	w := start(t, options{Replicas: 2})
-	next := listen(w, at(w, 1), "")
-	_, err := w.AddAgent("other").Submit(t.Context(), transfer(0))
-	require.NoError(t, err)
-	r := w.Ask(client.Ask{Tool: "t", Args: bundle.Args{"a": testkit.Secret}, TurnID: "7", ResumeToken: "go-on"})
-	first, second := next(), next()
-	assert.Equal(t, []any{"approval.updated", r.ID, "turn.blocked", "go-on"}, []any{first.Type, first.RequestID, second.Type, second.Data["resume_token"]})
-
-	w.Approve(r, alice)
-	resumed := listen(w, w.Agent, first.ID)
-	assert.Equal(t, second, resumed())
-	for e := resumed(); e.Type != "turn.resumed"; e = resumed() {
-		require.Equal(t, r.ID, e.RequestID)
-	}
-	assert.Equal(t, 410, w.Send("GET", "/v1/events", "", "Last-Event-ID", "evt_9999_0_x").Status)
-	assert.Equal(t, 410, w.Send("GET", "/v1/events", "", "Last-Event-ID", first.ID+"0").Status, "another entry had that number")
-	assert.Equal(t, 400, w.Send("GET", "/v1/events", "", "Last-Event-ID", "7").Status)
-
-	w.Command(admin, "agents rotate assistant")
-	for resumed().ID != "" { // until the old token's stream ends
-	}
-}
-
-func TestAListenerThatFallsBehindMissesNothing(t *testing.T) {
-	w := start(t, options{Policy: "default: allow"})
-	next := listen(w, w.Agent, "")
-	var made []string
-	for range 400 { // which fills the socket, and then the feed's queue
-		made = append(made, w.Ask(client.Ask{Tool: "t", TurnID: "7", ResumeToken: strings.Repeat("x", 50_000)}).ID)
-	}
-	for _, id := range made {
-		first, second := next(), next()
-		require.Equal(t, []string{id, "approval.updated", id, "turn.resumed"}, []string{first.RequestID, first.Type, second.RequestID, second.Type})
-	}
 }
 
 // endpoint checks signatures, and passes on the bodies for which answer gives a 200.

@@ -21,8 +21,9 @@ type eventStream struct {
 	*API
 	exchange
 	read store.Mark
-	// skip is how many events of the next entry the agent has had.
-	skip int
+	// The agent has had the first skip events of the entry numbered resumed.
+	resumed int64
+	skip    int
 }
 
 func (a *API) events(x exchange) (int, any, error) {
@@ -60,7 +61,11 @@ func (s *eventStream) follow(ctx context.Context) error {
 			if !open {
 				return nil
 			}
-			err = s.send(ctx, entry)
+			if entry.Number <= s.read.Number {
+				err = s.catchUp(ctx) // which fails if Redis has given that number out again
+			} else {
+				err = s.send(ctx, entry)
+			}
 		case <-rosterChanged:
 			err = s.send(ctx)
 		case <-beats.C:
@@ -99,7 +104,7 @@ func (s *eventStream) seek() (string, error) {
 	if err == nil && id != "" && found != id {
 		err = refusal.New(refusal.Expired, "that event is no longer kept; catch up with GET /v1/requests, and connect with no Last-Event-ID")
 	}
-	s.read.Number, s.skip = max(number-1, 0), index+1
+	s.read.Number, s.resumed, s.skip = max(number-1, 0), number, index+1
 	return found, err
 }
 
@@ -112,21 +117,39 @@ func (s *eventStream) catchUp(ctx context.Context) error {
 		if err != nil || !more {
 			return err
 		}
+		select {
+		case <-s.Draining:
+			return context.Canceled
+		default:
+		}
 	}
 }
 
-// send writes the events that the agent has yet to get, if its token is still good.
+// send writes the agent's events, if its token is still good. Where the last
+// entry has none, it gives that place to resume from.
 func (s *eventStream) send(ctx context.Context, entries ...*audit.Fed) error {
 	err := s.Service.Roster.Confirm(ctx, s.agent)
-	for _, entry := range entries {
-		if entry.Number <= s.read.Number {
-			continue
+	for i, fed := range entries {
+		switch {
+		case err != nil:
+			return err
+		case fed.AgentID == s.agent.ID && len(fed.Events) > 0:
+			err = s.publish(ctx, fed)
+		case i == len(entries)-1 && fed.Number != s.resumed && !fed.At.IsZero():
+			err = s.write("id: " + fed.EventID(len(fed.Events)) + "\n\n")
 		}
-		for i := s.skip; i < len(entry.Events) && entry.AgentID == s.agent.ID && err == nil; i++ {
+		s.read = fed.Mark
+	}
+	return err
+}
+
+func (s *eventStream) publish(ctx context.Context, fed *audit.Fed) error {
+	entry, err := s.Feed.Whole(ctx, fed)
+	for i, event := range entry.Events {
+		if err == nil && (entry.Number != s.resumed || i >= s.skip) {
 			id, body := entry.Publish(i)
-			err = s.write(fmt.Sprintf("id: %s\nevent: %s\ndata: %s\n\n", id, entry.Events[i].Type, body))
+			err = s.write(fmt.Sprintf("id: %s\nevent: %s\ndata: %s\n\n", id, event.Type, body))
 		}
-		s.read, s.skip = entry.Mark, 0
 	}
 	return err
 }

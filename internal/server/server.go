@@ -93,7 +93,7 @@ func Start(ctx context.Context, c Config) (*Server, error) {
 	runner.Name, runner.Lanes = "delivery", append(app.Lanes(), webhook.ReviewLane(service))
 	scrape := measured.Handler(service, func() int { return int(runner.Waiting.Load()) }, app.Hears)
 	mux := http.NewServeMux()
-	api := &httpapi.API{Service: service, Feed: &audit.Feed{Store: c.Store, Log: c.Log}, Log: c.Log, Draining: ctx.Done(), Metrics: scrape, SlackState: app.State}
+	api := &httpapi.API{Service: service, Feed: audit.NewFeed(c.Store, c.Clock, c.Log), Log: c.Log, Draining: ctx.Done(), Metrics: scrape, SlackState: app.State}
 	api.Register(mux)
 	app.Register(mux)
 
