@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -40,7 +39,8 @@ func initCommand() *cobra.Command {
 	s.Command = &cobra.Command{
 		Use: initName, Short: "Set Sayso up for a Slack workspace", Args: takes(0, 0),
 		Long: `Make the master key, the first approver and a first agent, and write the settings to ` + defaultEnvFile + ` or to --env-file.
-It asks for whatever no flag gives. First create the Slack app, with the link from sayso manifest --link.`,
+It asks for whatever no flag gives. First create the Slack app, with the link from sayso manifest --link.
+It exits with 0 once the file is written, even if a check then fails; sayso doctor does not.`,
 		Example: "  sayso init\n  sayso init --channel approvals --admin you@example.com",
 		RunE:    func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context()) },
 	}
@@ -69,7 +69,7 @@ func (s *setup) run(ctx context.Context) error {
 	if err := errors.Join(given.err(), ident.CheckName("agent", s.agent)); err != nil {
 		return err
 	}
-	if err := s.interview(ctx); err != nil {
+	if err := s.interview(); err != nil {
 		return err
 	}
 	if err := s.write(given); err != nil {
@@ -90,9 +90,11 @@ func (s *setup) run(ctx context.Context) error {
 	return say(s.Command, "\nStart the server:\n\n  %s\n\nThen send a first request from another terminal. This is the only copy of agent %s's token:\n\n  %s", serve, s.agent, line)
 }
 
-func (s *setup) interview(ctx context.Context) (err error) {
+func (s *setup) interview() (err error) {
 	slack := func() *slackui.Client { return slackui.NewClient(s.credentials, nil, clock.System{}, nil) }
-	p := prompter{s.Command, bufio.NewScanner(s.InOrStdin())}
+	p := newPrompter(s.Command)
+	defer p.close()
+	ctx := p.ctx
 	ask := func(q question, take func(string) error) {
 		if err == nil {
 			err = p.ask(q, take)

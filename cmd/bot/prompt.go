@@ -2,7 +2,10 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -18,70 +21,120 @@ type question struct {
 	secret                  bool
 }
 
+// prompter takes over the input at its first question, until close.
 type prompter struct {
-	cmd   *cobra.Command
-	lines *bufio.Scanner
+	cmd *cobra.Command
+	// ctx ends at an interrupt.
+	ctx       context.Context
+	interrupt context.CancelFunc
+
+	out     io.Writer
+	read    func(prompt string, secret bool) (string, error)
+	restore func()
+}
+
+func newPrompter(cmd *cobra.Command) *prompter {
+	p := &prompter{cmd: cmd, out: cmd.ErrOrStderr(), restore: func() {}}
+	p.ctx, p.interrupt = context.WithCancel(cmd.Context())
+	return p
+}
+
+func (p *prompter) close() {
+	p.interrupt()
+	p.restore()
 }
 
 // ask returns once take accepts an answer. A person may try again; a flag gets one try.
-func (p prompter) ask(q question, take func(string) error) error {
+func (p *prompter) ask(q question, take func(string) error) error {
 	if given := p.cmd.Flag(q.flag).Value.String(); given != "" {
 		if err := take(strings.TrimSpace(given)); err != nil {
 			return fmt.Errorf("--%s: %w", q.flag, err)
 		}
 		return nil
 	}
-	for out := p.cmd.ErrOrStderr(); ; {
-		if fmt.Fprint(out, q.prompt); q.otherwise != "" {
-			fmt.Fprintf(out, " [%s]", q.otherwise)
-		}
-		fmt.Fprint(out, ": ")
-		typed, more := p.read(q.secret)
-		if !more {
-			fmt.Fprintln(out)
-			return fmt.Errorf("stopped with nothing written; answer the question, or give --%s", q.flag)
+	if err := p.open(); err != nil {
+		return err
+	}
+	if q.otherwise != "" {
+		q.prompt += " [" + q.otherwise + "]"
+	}
+	for p.ctx.Err() == nil {
+		typed, err := p.read(q.prompt+": ", q.secret)
+		if err != nil && !errors.Is(err, term.ErrPasteIndicator) {
+			fmt.Fprintln(p.cmd.ErrOrStderr(), "\r")
+			break
 		}
 		if typed = cmp.Or(strings.TrimSpace(typed), q.otherwise); typed == "" {
 			continue
 		}
-		err := take(typed)
-		if err == nil {
+		if err = take(typed); err == nil {
 			return nil
+		} else if p.ctx.Err() == nil {
+			fmt.Fprintln(p.out, " ", printable(err))
 		}
-		fmt.Fprintln(out, " ", printable(err))
 	}
+	return fmt.Errorf("stopped with nothing written; answer the question, or give --%s", q.flag)
 }
 
-// read gives up at an interrupt, and leaves the terminal as it was.
-func (p prompter) read(secret bool) (typed string, more bool) {
-	next := func() (string, bool) { more := p.lines.Scan(); return p.lines.Text(), more }
-	if fd := int(os.Stdin.Fd()); secret && term.IsTerminal(fd) {
+// open keeps a terminal raw between questions too, so that a token pasted early does not show.
+func (p *prompter) open() error {
+	if p.read != nil {
+		return nil
+	}
+	keys, typing := io.Pipe()
+	context.AfterFunc(p.ctx, func() { _ = typing.Close() })
+	input := p.cmd.InOrStdin()
+	if isTerminal(input) {
+		fd := int(input.(*os.File).Fd())
 		state, err := term.MakeRaw(fd)
 		if err != nil {
-			return "", false
+			return fmt.Errorf("cannot hide what is typed, so give the answers as flags: %w", err)
 		}
-		defer term.Restore(fd, state) //nolint:errcheck // nothing more can be done
-		// term.ReadPassword would ignore Ctrl-D.
-		next = func() (string, bool) {
-			hidden, err := term.NewTerminal(keyboard{p.cmd.ErrOrStderr()}, "").ReadPassword("")
-			return hidden, err == nil
-		}
+		p.restore, input = func() { _ = term.Restore(fd, state) }, io.TeeReader(input, ctrlC(p.interrupt))
+		p.useTerminal(fd, keys)
+	} else {
+		p.useLines(keys)
 	}
-	lines := make(chan string, 1)
 	go func() {
-		defer close(lines)
-		if line, more := next(); more {
-			lines <- line
-		}
+		_, err := io.Copy(typing, input)
+		typing.CloseWithError(err)
 	}()
-	select {
-	case typed, more = <-lines:
-	case <-p.cmd.Context().Done():
-	}
-	return typed, more
+	return nil
 }
 
-// keyboard reads one key at a time, which leaves the next answer for the next question.
-type keyboard struct{ io.Writer }
+func (p *prompter) useTerminal(fd int, keys io.Reader) {
+	terminal := term.NewTerminal(struct {
+		io.Reader
+		io.Writer
+	}{keys, p.out}, "")
+	if width, height, _ := term.GetSize(fd); width > 0 {
+		_ = terminal.SetSize(width, height) // it has drawn nothing yet
+	}
+	p.out, p.read = terminal, func(prompt string, secret bool) (string, error) {
+		if secret {
+			return terminal.ReadPassword(strings.TrimSuffix(prompt, ": ") + " [hidden]: ")
+		}
+		terminal.SetPrompt(prompt)
+		return terminal.ReadLine()
+	}
+}
 
-func (keyboard) Read(into []byte) (int, error) { return os.Stdin.Read(into[:1]) }
+func (p *prompter) useLines(keys io.Reader) {
+	lines := bufio.NewScanner(keys)
+	p.read = func(prompt string, _ bool) (string, error) {
+		if fmt.Fprint(p.out, prompt); !lines.Scan() {
+			return "", io.EOF
+		}
+		return lines.Text(), nil
+	}
+}
+
+// ctrlC is called for that key, which in a raw terminal sends no signal.
+type ctrlC func()
+
+func (pressed ctrlC) Write(keys []byte) (int, error) {
+	if bytes.IndexByte(keys, 'C'&0x1f) >= 0 {
+		pressed()
+	}
+	return len(keys), nil
+}

@@ -1,4 +1,4 @@
-"""Runs `sayso init` in a terminal, and types each argument at a hidden prompt."""
+"""Runs `sayso init` in a terminal. Arguments are pairs: text to wait for, and keys to press then."""
 
 import os
 import pty
@@ -10,22 +10,22 @@ import termios
 person, terminal = pty.openpty()
 
 
-def echoing():
-    return bool(termios.tcgetattr(terminal)[3] & termios.ECHO)
-
-
 def watch():
     return os.read(person, 4096) if select.select([person], [], [], 0.01)[0] else b""
 
 
 init = subprocess.Popen(["sayso", "init"], stdin=terminal, stdout=terminal, stderr=terminal)
 screen = b""
-for asked, keys in enumerate(sys.argv[1:], 1):
-    while init.poll() is None and (screen.count(b"): ") < asked or echoing()):
-        screen += watch()
-    os.write(person, keys.encode())
 try:
-    init.wait(10)
+    for cue, keys in zip(sys.argv[1::2], sys.argv[2::2]):
+        if cue == "-":  # the test gives this cue
+            input()
+        while cue != "-" and init.poll() is None and cue.encode() not in screen:
+            screen += watch()
+        os.write(person, keys.encode())
+    while init.poll() is None:
+        screen += watch()
 finally:
     init.kill()
-print((screen + b"".join(iter(watch, b""))).decode(), f"exit {init.returncode}, echo {echoing()}")
+echo = bool(termios.tcgetattr(terminal)[3] & termios.ECHO)
+print((screen + b"".join(iter(watch, b""))).decode(), f"exit {init.returncode}, echo {echo}")
