@@ -76,7 +76,7 @@ $(TOOLS)/python/ready: Makefile
 
 $(TOOLS)/frameworks/ready:
 	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet --editable clients/python 'tenuo[langchain,langgraph,crewai,autogen,openai,google-adk]'
+	$(@D)/bin/pip install --quiet --editable clients/python 'tenuo[langchain,langgraph,crewai,autogen,openai]' google-adk
 	touch $@
 
 $(TOOLS)/node/ready: Makefile
