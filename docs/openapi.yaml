@@ -51,6 +51,9 @@ paths:
     get:
       operationId: listRequests
       summary: List the agent's own requests, newest first
+      description: >-
+        A page ends after 50 requests, or with the one that takes it past 256 kB as stored. A bundle repeats
+        its arguments, so a reply can be several megabytes. Go on until `next_cursor` is null.
       parameters:
         - {name: status, in: query, schema: {type: string, enum: ["", queued, awaiting_human, approved, denied, expired, cancelled]}}
         - {name: tool, in: query, schema: {type: string}}
@@ -232,7 +235,7 @@ paths:
         - {name: Last-Event-ID, in: header, schema: {type: string}, description: "Resume after this event. Without it, the stream starts now."}
       responses:
         "200":
-          description: Each event's data is `{event_id, type, at, request_id, revision, data}`.
+          description: Each event's data is `{event_id, type, at, request_id, revision, data}`; agents.md lists the types and their fields.
           content:
             text/event-stream:
               schema: {type: string}

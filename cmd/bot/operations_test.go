@@ -36,6 +36,7 @@ func TestTheAdminVerbsWorkWithNoSlackAndNoServer(t *testing.T) {
 	w.StopAll()
 	w.Slack.Disturb("auth.test", func() slacksim.Fault { return slacksim.Fault{Status: 503} })
 
+	assert.Contains(t, begin(t, command(t, w.Settings(), "pending"))().stderr, "Sayso is paused")
 	succeeds(t, w, "resume")
 	assert.Regexp(t, `"log\\u001Bin" +awaiting_human .*0 of 1 from default\n`+covered.ID, succeeds(t, w, "pending"), "only a server, with its policy, approves")
 	assert.Contains(t, succeeds(t, w, "show "+open.ID), "  n: 1\n  token: ‹masked›\n")

@@ -70,7 +70,7 @@ func TestExternalANewcomerUsesTheDemoPage(t *testing.T) {
 	b.Do(chromedp.EmulateViewport(1100, 1100), be("bob"), press("aside", "A payment that needs two people"), press("header", "Home"),
 		see(`div[@id="home"]`, "Your overrides"), see(`div[@id="home"]`, "0 of 2"))
 	b.Photograph("home")
-	b.Do(press(`div[@id="home"]`, "Revoke"), press("header", "# approvals"), see("article", "@bob revoked override"))
+	b.Do(press(`div[@id="home"]`, "Revoke"), chromedp.Click("#home .link"), see("article", "@bob revoked override"))
 
 	for _, change := range []func(*http.Request){
 		func(r *http.Request) { r.Host = "elsewhere.example:80" },

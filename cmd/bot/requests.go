@@ -45,8 +45,15 @@ func votes(r *approval.Request) string {
 }
 
 func (o operator) pending(ctx context.Context) error {
+	people, err := o.Roster.Current(ctx)
+	if err != nil {
+		return err
+	}
+	if people.Paused {
+		fmt.Fprintln(o.notes, "Sayso is paused, so none of these can be approved until `sayso resume`")
+	}
 	fmt.Fprintln(o.out, "ID\tAGENT\tTOOL\tSTATUS\tANSWER BY\tVOTES")
-	_, err := o.Pending(ctx, approval.Viewer{User: audit.Operator, Show: func(r *approval.Request) bool {
+	_, err = o.Pending(ctx, approval.Viewer{User: audit.Operator, Show: func(r *approval.Request) bool {
 		fmt.Fprintf(o.out, "%s\t%s\t%s\t%s\t%s\t%s\n", r.ID, r.Agent, cell(r.Tool), r.Status, r.ExpiresAt.Format(time.RFC3339), votes(r))
 		return true
 	}})

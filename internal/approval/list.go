@@ -92,15 +92,19 @@ func (s *Service) Pending(ctx context.Context, v Viewer) (total int, err error) 
 		return true
 	})
 	slices.Sort(due)
-	more := err == nil
+	total, more := len(due), err == nil
 	for members := range slices.Chunk(due, readTogether) {
 		if more {
 			more, err = s.among(ctx, members, func(r *Request) bool {
-				return !r.Status.Open() || !visible(r) || v.Show(r)
+				if r.Status.Open() && visible(r) {
+					return v.Show(r)
+				}
+				total-- // it has changed since it was counted
+				return true
 			})
 		}
 	}
-	return len(due), err
+	return total, err
 }
 
 // Recent is Pending for the requests that have ended, last first. It looks no

@@ -94,6 +94,9 @@ function render(state) {
   else byID("dialog").close();
 }
 
+byID("home").onclick = (/** @type {any} */ event) => {
+  if (event.target.matches(".link") && event.target.textContent === "Open the card") look(() => { atHome = false; });
+};
 byID("dialog").oncancel = () => act({ do: "dismiss" });
 byID("composer").onsubmit = (/** @type {Event} */ event) => {
   event.preventDefault();
@@ -103,6 +106,7 @@ byID("composer").onsubmit = (/** @type {Event} */ event) => {
     return;
   }
   byID("command").value = "";
+  if (atHome) look(() => { atHome = false; }); // where the answer will be
   act({ do: "command", text: typed[1].trim() });
 };
 
