@@ -90,12 +90,13 @@ func TestWhateverElseAReviewerDoesLeavesItToPeople(t *testing.T) {
 }
 
 func TestNoOverrideAnswersForAReviewerThatFailed(t *testing.T) {
+	review := reviewer(t, "timeout: 10m") // which must outlive the replica that waits for it
 	w := start(t, options{Policy: "rules: []"})
 	const unsure = `{"decision": "human"}`
 	for _, say := range []string{"hang", "fail", "nonsense", unsure} {
 		w.Always(w.Ask(reviewed("t", say)), alice, nil)
 	}
-	w.SetPolicy("rules: [{" + reviewer(t, "timeout: 10m") + "}]")
+	w.SetPolicy("rules: [{" + review + "}]")
 	assert.Equal(t, "override", w.Ended(w.Ask(reviewed("t", unsure)), approved).Resolution.Mode)
 
 	hurried := reviewed("t", "hang")
