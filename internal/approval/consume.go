@@ -64,6 +64,9 @@ func (t *transition) revoked() string {
 	if t.Resolution.Mode == bundle.ModeOverride && !slices.ContainsFunc(today.overrides(), func(o *roster.Override) bool { return o.ID == t.Override.ID }) {
 		return "the override that approved this call no longer covers it"
 	}
+	if t.Resolution.Mode == bundle.ModeOverride && today.unreviewed(decision) {
+		return "the policy now has a reviewer look at this call before any override"
+	}
 	if slices.ContainsFunc(t.Votes, func(v Vote) bool { return !today.trusts(v) }) {
 		return "someone who approved this call is no longer trusted to"
 	}

@@ -32,7 +32,7 @@ type Review struct {
 	Unanswered bool `json:"-" cbor:"unanswered,omitempty"`
 }
 
-// Reviewed takes the answers of all of a queued request's reviewers.
+// Reviewed takes the answers of all of a queued request's reviewers, or one's deny.
 func (s *Service) Reviewed(ctx context.Context, id string, reviews []Review) error {
 	_, err := s.apply(ctx, id, nil, func(t *transition) error { return t.reviewed(reviews) })
 	return err
@@ -54,7 +54,10 @@ func Unanswered(reviewer policy.Reviewer, why string) Review {
 }
 
 func (t *transition) reviewed(reviews []Review) error {
-	if t.Status != Queued {
+	denies := func(r Review) bool { return r.Decision == ReviewDeny }
+	// A late deny counts, since the agent's timeout may be what made it late.
+	late := t.Status == AwaitingHuman && t.Original == nil && slices.ContainsFunc(reviews, denies)
+	if t.Status != Queued && !late {
 		return nil
 	}
 	for _, review := range reviews {
@@ -63,7 +66,7 @@ func (t *transition) reviewed(reviews []Review) error {
 		entry := t.record(audit.Reviewed, audit.Server, review.Reason)
 		entry.Subject, entry.Decision = review.Reviewer, review.Decision
 	}
-	if i := slices.IndexFunc(t.Reviews, func(r Review) bool { return r.Decision == ReviewDeny }); i >= 0 {
+	if i := slices.IndexFunc(t.Reviews, denies); i >= 0 {
 		t.end(Denied, bundle.ModeReview, audit.Server, t.Reviews[i].Reason)
 		return nil
 	}

@@ -109,6 +109,31 @@ func TestNoOverrideAnswersForAReviewerThatFailed(t *testing.T) {
 	}
 }
 
+func TestADenyWaitsForNoOtherReviewerAndCountsWhenLate(t *testing.T) {
+	asked, answer := make(chan bool, 1), make(chan struct{})
+	denying, _ := endpoint(t, func(w http.ResponseWriter, r *http.Request, _ string) bool {
+		asked <- true
+		select {
+		case <-answer:
+			_, _ = io.WriteString(w, `{"decision": "deny", "reason": "too risky"}`)
+		case <-r.Context().Done():
+		}
+		return false
+	})
+	w := start(t, options{Policy: fmt.Sprintf("rules: [{%s}, {review: {url: %q, secret_env: TEST_HOOK_SECRET, timeout: 10m}}]", reviewer(t, "timeout: 10m"), denying)})
+	for _, late := range []bool{false, true} {
+		hurried := reviewed("t", "hang")
+		hurried.TimeoutSeconds = 120
+		r := w.Ask(hurried)
+		if receive(t, asked); late {
+			w.Clock.Advance(61 * time.Second)
+			w.Card(r, "did not answer in time")
+		}
+		answer <- struct{}{}
+		assert.Equal(t, "too risky", w.Ended(r, denied).Resolution.Reason)
+	}
+}
+
 func TestRemindersAndEscalationReachThoseWhoCanStillVote(t *testing.T) {
 	w := start(t, options{Policy: "rules: [{threshold: 2, remind_after: 2m, escalate: {after: 5m, approvers: managers}}]"})
 	w.Command(admin, "approvers add @dave managers")
@@ -164,12 +189,14 @@ func TestEscalationCountsFromWhenItsQuorumWasAdded(t *testing.T) {
 func TestALaterPolicyGivesNoReviewOrOverrideMoreWeight(t *testing.T) {
 	w := start(t, options{Policy: "rules: []"})
 	w.Always(w.Ask(reviewed("covered", yes)), alice, nil)
+	stocked := w.Ended(w.Ask(reviewed("covered", yes)), approved)
 	w.Command(admin, "pause")
 	covered := w.Ask(reviewed("covered", yes))
 	review := reviewer(t, "may_approve: false")
 	w.SetPolicy("rules: [{" + review + "}]")
 	w.Command(admin, "resume")
 	w.Waiting(covered, 0, 0)
+	assert.Equal(t, "410 revoked", w.Consume(stocked))
 
 	advised := reviewed("t", `{"decision": "approve", "reason": "I read `+testkit.Secret+`"}`)
 	advised.Args["password"] = testkit.Secret

@@ -53,7 +53,11 @@ func review(ctx context.Context, s *approval.Service, id string) error {
 	reviews := make([]approval.Review, len(r.Reviewers))
 	var calls sync.WaitGroup
 	for i, reviewer := range r.Reviewers {
-		calls.Go(func() { reviews[i] = consult(ctx, s, reviewer, r.ID, body) })
+		calls.Go(func() {
+			if reviews[i] = consult(ctx, s, reviewer, r.ID, body); reviews[i].Decision == approval.ReviewDeny {
+				_ = s.Reviewed(ctx, id, reviews[i:i+1]) // it waits for no other, and is given again below
+			}
+		})
 	}
 	calls.Wait()
 	return s.Reviewed(ctx, id, reviews) // after a shutdown this fails, and the next replica asks again
