@@ -40,7 +40,7 @@ func initCommand() *cobra.Command {
 		Use: initName, Short: "Set Sayso up for a Slack workspace", Args: takes(0, 0),
 		Long: `Make the master key, the first approver and a first agent, and write the settings to ` + defaultEnvFile + ` or to --env-file.
 It asks for whatever no flag gives. First create the Slack app, with the link from sayso manifest --link.
-It exits with 0 once the file is written, even if a check then fails; sayso doctor does not.`,
+Once all that is done it exits with 0, even if a check then fails; sayso doctor does not.`,
 		Example: "  sayso init\n  sayso init --channel approvals --admin you@example.com",
 		RunE:    func(cmd *cobra.Command, _ []string) error { return s.run(cmd.Context()) },
 	}

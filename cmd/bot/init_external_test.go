@@ -41,12 +41,12 @@ func TestExternalKeysPressedDuringACheckStayHiddenAndCanStopIt(t *testing.T) {
 	cues, cue, _ := os.Pipe()
 	defer cues.Close()
 	n.Slack.Disturb("auth.test", func() slacksim.Fault {
-		_, _ = cue.WriteString("\n")
+		_, _ = cue.WriteString("\n\n")
 		return slacksim.Fault{Hang: true}
 	})
-	screen := n.inTerminal(cues, "Bot token", n.Slack.BotToken+"\r", "-", n.Slack.AppToken+"\x03")
+	screen := n.inTerminal(cues, "Bot token", n.Slack.BotToken+"\r", "-", strings.Repeat(n.Slack.AppToken, 40), "-", "\x03")
 	assert.Regexp(t, `(?s)stopped with nothing written.*exit 1, echo True`, screen)
-	assert.NotContains(t, screen, "network")
+	assert.NotContains(t, screen, "cannot reach")
 }
 
 func TestExternalAnswersPastedTogetherReachTheirQuestions(t *testing.T) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/assert"
@@ -118,4 +120,10 @@ func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {
 		got := run(t, nil, "policy", "test", "--policy", write(t, "policy", saved), "--cases", testkit.Path("examples/coding-agent.cases.yaml"))
 		assert.Regexp(t, `^all \d+ cases pass`, got.stdout, form+got.stderr)
 	}
+}
+
+func TestALineEndSplitAcrossReadsIsOneAnswer(t *testing.T) {
+	keys, err := io.ReadAll(&keyboard{from: iotest.OneByteReader(strings.NewReader("a\r\nb\n\nc\r\r"))})
+	require.NoError(t, err)
+	assert.Equal(t, "a\rb\n\nc\r\r", string(keys))
 }

@@ -2,14 +2,15 @@ package main
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -35,7 +36,7 @@ type prompter struct {
 
 func newPrompter(cmd *cobra.Command) *prompter {
 	p := &prompter{cmd: cmd, out: cmd.ErrOrStderr(), restore: func() {}}
-	p.ctx, p.interrupt = context.WithCancel(cmd.Context())
+	p.ctx, p.interrupt = signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
 	return p
 }
 
@@ -81,8 +82,11 @@ func (p *prompter) open() error {
 	if p.read != nil {
 		return nil
 	}
-	keys, typing := io.Pipe()
-	context.AfterFunc(p.ctx, func() { _ = typing.Close() })
+	keys, typing, err := os.Pipe() // which buffers, so that Ctrl-C is seen behind other keys
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(p.ctx, func() { _ = keys.Close() })
 	input := p.cmd.InOrStdin()
 	if isTerminal(input) {
 		fd := int(input.(*os.File).Fd())
@@ -90,14 +94,14 @@ func (p *prompter) open() error {
 		if err != nil {
 			return fmt.Errorf("cannot hide what is typed, so give the answers as flags: %w", err)
 		}
-		p.restore, input = func() { _ = term.Restore(fd, state) }, io.TeeReader(input, ctrlC(p.interrupt))
+		p.restore, input = func() { _ = term.Restore(fd, state) }, &keyboard{from: input, interrupt: p.interrupt}
 		p.useTerminal(fd, keys)
 	} else {
 		p.useLines(keys)
 	}
 	go func() {
-		_, err := io.Copy(typing, input)
-		typing.CloseWithError(err)
+		defer typing.Close()
+		_, _ = io.Copy(typing, input) // a failure reads as the end of the input
 	}()
 	return nil
 }
@@ -129,12 +133,24 @@ func (p *prompter) useLines(keys io.Reader) {
 	}
 }
 
-// ctrlC is called for that key, which in a raw terminal sends no signal.
-type ctrlC func()
+// keyboard does what a raw terminal leaves undone: Ctrl-C interrupts, and CRLF ends one line.
+type keyboard struct {
+	from      io.Reader
+	interrupt func()
+	last      byte
+}
 
-func (pressed ctrlC) Write(keys []byte) (int, error) {
-	if bytes.IndexByte(keys, 'C'&0x1f) >= 0 {
-		pressed()
+func (k *keyboard) Read(into []byte) (int, error) {
+	n, err := k.from.Read(into)
+	kept := into[:0]
+	for _, key := range into[:n] {
+		if key == 'C'&0x1f {
+			k.interrupt()
+		}
+		if key != '\n' || k.last != '\r' {
+			kept = append(kept, key)
+		}
+		k.last = key
 	}
-	return len(keys), nil
+	return len(kept), err
 }
