@@ -52,8 +52,8 @@ paths:
       operationId: listRequests
       summary: List the agent's own requests, newest first
       description: >-
-        A page ends after 50 requests, or with the one that takes it past 256 kB as stored. A bundle repeats
-        its arguments, so a reply can be several megabytes. Go on until `next_cursor` is null.
+        A page ends after 50 requests, after 1,000 were looked at, or with the one that takes it past 256 kB
+        as stored. So it can be empty or, as a bundle repeats its arguments, several megabytes. Go on until `next_cursor` is null.
       parameters:
         - {name: status, in: query, schema: {type: string, enum: ["", queued, awaiting_human, approved, denied, expired, cancelled]}}
         - {name: tool, in: query, schema: {type: string}}

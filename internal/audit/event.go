@@ -53,6 +53,9 @@ const eventID = "evt_%d_%d_%s"
 // EventID returns the ID of the event at a place in the entry, whether there is one or not.
 func (e *Entry) EventID(i int) string { return fmt.Sprintf(eventID, e.Number, i, store.Stamp(e.At)) }
 
+// EndID returns the place after all of the entry's events, and does not say how many it has.
+func (e *Entry) EndID() string { return e.EventID(len(EventTypes) - 1) }
+
 // Publish returns one of an entry's events, as agents and webhooks get it.
 func (e *Entry) Publish(i int) (id string, body []byte) {
 	id = e.EventID(i)

@@ -55,40 +55,51 @@ type Fed struct {
 
 // Next returns the first few entries after a mark, whoever they are for.
 func (f *Feed) Next(ctx context.Context, after store.Mark) (entries []*Fed, more bool, err error) {
-	logged, err := f.inTurn(ctx, after, feedBatch)
-	return f.skim(logged), len(logged) == feedBatch, err
+	err = f.inTurn(ctx, after, feedBatch, func(logged []store.Logged) error {
+		entries = f.skim(logged)
+		return nil
+	})
+	return entries, len(entries) == feedBatch, err
+}
+
+// Check fails if the log has lost a mark's entry.
+func (f *Feed) Check(ctx context.Context, mark store.Mark) error {
+	return f.inTurn(ctx, mark, 0, func([]store.Logged) error { return nil })
 }
 
 // Whole returns an entry with all of its events.
-func (f *Feed) Whole(ctx context.Context, fed *Fed) (Entry, error) {
+func (f *Feed) Whole(ctx context.Context, fed *Fed) (entry Entry, err error) {
 	if !fed.cut {
 		return fed.Entry, nil
 	}
-	logged, err := f.inTurn(ctx, store.Mark{Number: fed.Number - 1}, 1)
-	if err != nil {
-		return Entry{}, err
-	}
-	if len(logged) == 0 || logged[0].Mark != fed.Mark {
-		return Entry{}, store.ErrRewound
-	}
-	return Skim(logged[0])
+	err = f.inTurn(ctx, store.Mark{Number: fed.Number - 1}, 1, func(logged []store.Logged) (err error) {
+		if len(logged) == 0 || logged[0].Mark != fed.Mark {
+			return store.ErrRewound
+		}
+		entry, err = Skim(logged[0])
+		return err
+	})
+	return entry, err
 }
 
 // inTurn lets those who were waiting share an outage, rather than each wait it out.
-func (f *Feed) inTurn(ctx context.Context, after store.Mark, limit int) ([]store.Logged, error) {
+func (f *Feed) inTurn(ctx context.Context, after store.Mark, limit int, use func([]store.Logged) error) error {
 	outages := f.outages.Load()
 	if err := f.turn.Acquire(ctx, 1); err != nil {
-		return nil, err
+		return err
 	}
 	defer f.turn.Release(1)
 	if f.outages.Load() != outages {
-		return nil, fmt.Errorf("read the log: %w", store.ErrUnavailable)
+		return fmt.Errorf("read the log: %w", store.ErrUnavailable)
 	}
 	logged, err := f.store.Log(ctx, after, limit)
+	if err == nil {
+		return use(logged)
+	}
 	if errors.Is(err, store.ErrUnavailable) && ctx.Err() == nil {
 		f.outages.Add(1)
 	}
-	return logged, err
+	return err
 }
 
 func (f *Feed) skim(logged []store.Logged) []*Fed {
@@ -103,7 +114,7 @@ func (f *Feed) skim(logged []store.Logged) []*Fed {
 		}
 		entries[i] = &Fed{entry, l.Mark, slices.ContainsFunc(entry.Events, large)}
 		if entries[i].cut {
-			entries[i].Events = make([]Event, len(entry.Events)) // their number is part of an ID
+			entries[i].Events = make([]Event, len(entry.Events))
 		}
 	}
 	return entries

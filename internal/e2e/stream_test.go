@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -111,6 +112,35 @@ func TestLargeEventsWaitInRedisRatherThanInMemory(t *testing.T) {
 	require.NoError(t, err)
 	assert.Less(t, len(fmt.Sprint(*held[len(held)-1])), 2000)
 	assert.Len(t, held[len(held)-1].Events, 2)
+}
+
+func TestListenersThatJoinUnderTrafficShareOneReader(t *testing.T) {
+	w := start(t, options{Redis: testkit.StartRedis(t, t.TempDir()).URL, Policy: "default: allow"})
+	const listeners, made = 40, 400
+	raw := redisOf(w)
+	var streams []stream
+	var joining sync.WaitGroup
+	joining.Go(func() {
+		for range listeners {
+			streams = append(streams, listen(w, w.Agent, ""))
+		}
+	})
+	var last *client.Request
+	for i := range 2 * made {
+		if last = w.Ask(transfer(0)); i == made {
+			joining.Wait()
+			require.NoError(t, raw.ConfigResetStat(t.Context()).Err())
+		}
+	}
+	for _, s := range streams {
+		for e := s.next(); e.RequestID != last.ID; e = s.next() {
+			require.NotZero(t, e)
+		}
+	}
+	var reads int
+	_, err := fmt.Sscanf(raw.InfoMap(t.Context(), "commandstats").Item("Commandstats", "cmdstat_xrange"), "calls=%d", &reads)
+	require.NoError(t, err)
+	assert.Less(t, reads, listeners*made/8)
 }
 
 func TestAQuietStreamKeepsItsPlaceNearTheEndOfTheLog(t *testing.T) {

@@ -62,7 +62,7 @@ func (s *eventStream) follow(ctx context.Context) error {
 				return nil
 			}
 			if entry.Number <= s.read.Number {
-				err = s.catchUp(ctx) // which fails if Redis has given that number out again
+				err = s.Feed.Check(ctx, s.read) // Redis may have given that number out again
 			} else {
 				err = s.send(ctx, entry)
 			}
@@ -95,10 +95,9 @@ func (s *eventStream) seek() (string, error) {
 	}
 	found := ""
 	err = audit.Each(s.Context(), s.Service.Store, max(number, first), min(number, last), func(e audit.Entry) bool {
-		if id == "" {
-			index = len(e.Events)
+		if found = e.EventID(index); id == "" {
+			found, index = e.EndID(), len(e.Events)
 		}
-		found = e.EventID(index)
 		return false
 	})
 	if err == nil && id != "" && found != id {
@@ -136,7 +135,7 @@ func (s *eventStream) send(ctx context.Context, entries ...*audit.Fed) error {
 		case fed.AgentID == s.agent.ID && len(fed.Events) > 0:
 			err = s.publish(ctx, fed)
 		case i == len(entries)-1 && fed.Number != s.resumed && !fed.At.IsZero():
-			err = s.write("id: " + fed.EventID(len(fed.Events)) + "\n\n")
+			err = s.write("id: " + fed.EndID() + "\n\n")
 		}
 		s.read = fed.Mark
 	}

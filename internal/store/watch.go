@@ -9,12 +9,14 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"sayso.example/sayso/internal/clock"
 )
 
 // Anything is the subject that every wake-up reaches.
 const Anything = "*"
 
-const pingAfter, redialAfter = 3 * time.Second, 100 * time.Millisecond
+const pingAfter, longestRedial = 3 * time.Second, time.Second
 
 type watchers struct {
 	mu        sync.Mutex
@@ -46,16 +48,18 @@ func (s *Store) subscribe() {
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = append(s.stop, stop)
 	go func() {
-		for ctx.Err() == nil {
-			s.hear(ctx)
-			time.Sleep(redialAfter)
+		for failures := 1; ctx.Err() == nil; failures++ {
+			if s.hear(ctx) {
+				failures = 1
+			}
+			time.Sleep(clock.BackoffUpTo(failures, longestRedial))
 		}
 	}()
 }
 
 // hear returns when its connection fails or goes silent. go-redis's own
 // health check sends pings, but never misses a pong.
-func (s *Store) hear(ctx context.Context) {
+func (s *Store) hear(ctx context.Context) (heard bool) {
 	subscription := s.client.(redis.UniversalClient).Subscribe(ctx, s.full(wakeTopic))
 	defer subscription.Close()
 	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
@@ -63,12 +67,12 @@ func (s *Store) hear(ctx context.Context) {
 		message, err := subscription.ReceiveTimeout(ctx, patience)
 		switch {
 		case err == nil:
-			patience = pingAfter
+			patience, heard = pingAfter, true
 			s.watchers.take(message)
 		case patience == pingAfter && errors.Is(err, os.ErrDeadlineExceeded) && subscription.Ping(ctx) == nil:
 			patience = callTimeout
 		default:
-			return
+			return heard
 		}
 	}
 }
