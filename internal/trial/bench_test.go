@@ -138,7 +138,10 @@ func TestSpeedOfWaiting(t *testing.T) {
 		defer waiting.Close()
 		fmt.Fprintf(waiting, "GET /v1/requests/%s?wait=300 HTTP/1.1\r\nHost: sayso\r\nAuthorization: Bearer %s\r\n\r\n", last.ID, f.Agent.Token)
 	}
-	f.Await("the cards", func(s slacksim.State) bool { return s.Messages[len(s.Messages)-1].Shows(last.ID) })
+	for posted := 1000; posted <= agents; posted += 1000 { // in steps, as a slow machine takes longer than one wait
+		f.Await("the cards", func(s slacksim.State) bool { return len(s.Messages) >= posted })
+	}
+	f.Await("the last card", func(s slacksim.State) bool { return s.Messages[len(s.Messages)-1].Shows(last.ID) })
 	busy, connections := chatter(), info("Clients", "connected_clients")-1
 	report(t, replica.resident("VmHWM") < 400, "10,000 waiting: %.0f MB at the peak (target 400)", replica.resident("VmHWM"))
 	report(t, busy <= idle+5 && connections <= 50, "10,000 waiting: %d Redis commands a second, idle %d; %d connections", busy, idle, connections)
