@@ -95,7 +95,7 @@ func TestExternalSecondOpinionsOnEverySurface(t *testing.T) {
 	folder, err := os.MkdirTemp(testkit.Path(".tools/node"), "surfaces") // where tsc finds the types
 	require.NoError(t, err)
 	defer os.RemoveAll(folder)
-	suite := exec.CommandContext(t.Context(), os.Args[0], "-test.skip=^Test(External|Frameworks)", "-test.parallel=4")
+	suite := exec.CommandContext(t.Context(), os.Args[0], "-test.skip=^Test(External|Frameworks)|Stream|Listener", "-test.parallel=4") // those draw nothing new
 	suite.Env = append(os.Environ(), testkit.SurfacesVariable+"="+folder)
 	output, err := suite.CombinedOutput()
 	require.NoError(t, err, string(output))

@@ -140,6 +140,7 @@ func TestRemindersAndEscalationReachThoseWhoCanStillVote(t *testing.T) {
 	r := w.Ask(client.Ask{Tool: "deploy", Args: bundle.Args{"note": "only on the card"}, RequestedBy: carol})
 	w.Approve(r, alice, dave)
 	w.Told(dave, "not an approver")
+	w.Card(r, "1 of 2") // a redraw, so the server knows where the card is
 
 	w.Clock.Advance(2 * time.Minute)
 	assert.NotContains(t, w.Told(bob, "Still waiting", "1 of 2", "Open the card").Shown, "only on the card")
