@@ -31,6 +31,7 @@ func TestTheAdminVerbsWorkWithNoSlackAndNoServer(t *testing.T) {
 	w.Always(granted, alice, nil)
 	id := w.Ended(granted, "approved").Resolution.PolicyOverrideID
 	open := w.Ask(client.Ask{Tool: "log\x1bin", Args: bundle.Args{"token": testkit.Secret, "n": 1}})
+	w.Card(open) // one that ends before it is posted gets none
 	succeeds(t, w, "pause")
 	covered := w.Ask(client.Ask{Tool: "read"})
 	w.StopAll()
