@@ -105,22 +105,30 @@ func TestWithRedisSilentEverythingFailsSoonAndThenRecovers(t *testing.T) {
 	w.Card(r, "Approved")
 }
 
+// markLog returns how many entries the log has, and a way to lose all later ones, as a failover may.
+func markLog(w *world) (length int, rewind func()) {
+	raw, ctx := redisOf(w), w.T.Context()
+	kept := raw.XRange(ctx, "{sayso}:log", "-", "+").Val()
+	return len(kept), func() {
+		_, err := raw.TxPipelined(ctx, func(p redis.Pipeliner) error {
+			p.Del(ctx, "{sayso}:log", "{sayso}:cursors:delivery")
+			p.Set(ctx, "{sayso}:log:last", len(kept), 0)
+			for _, m := range kept {
+				p.XAdd(ctx, &redis.XAddArgs{Stream: "{sayso}:log", ID: m.ID, Values: m.Values})
+			}
+			return nil
+		})
+		require.NoError(w.T, err)
+	}
+}
+
 func TestDeliveryGoesOnAfterRedisLosesItsLatestWrites(t *testing.T) {
 	w := quiet(start(t, options{}))
-	raw, ctx := redisOf(w), t.Context()
-	kept := raw.XRange(ctx, "{sayso}:log", "-", "+").Val()
+	_, rewind := markLog(w)
 	for range 3 {
 		w.Card(w.Ask(transfer(0)))
 	}
-	_, err := raw.TxPipelined(ctx, func(p redis.Pipeliner) error {
-		p.Del(ctx, "{sayso}:log", "{sayso}:cursors:delivery")
-		p.Set(ctx, "{sayso}:log:last", len(kept), 0)
-		for _, m := range kept {
-			p.XAdd(ctx, &redis.XAddArgs{Stream: "{sayso}:log", ID: m.ID, Values: m.Values})
-		}
-		return nil
-	})
-	require.NoError(t, err)
+	rewind()
 	w.Card(w.Ask(transfer(0)))
 }
 

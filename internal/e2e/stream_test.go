@@ -10,7 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -164,23 +163,14 @@ func TestAStreamEndsWhenAnEntryThatItPassedIsLost(t *testing.T) {
 	card := w.Card(w.Ask(transfer(0)))
 	for early.next().Data["change"] != "card_posted" {
 	}
-	raw, ctx := redisOf(w), t.Context()
-	kept := raw.XRange(ctx, "{sayso}:log", "-", "+").Val()
+	kept, rewind := markLog(w)
 	w.Click(dave, card, "Approve once") // this is logged but wakes nobody, so the next stream is ahead of the feed
 	w.Told(dave, "not an approver")
-	late := listen(w, other, (&entries(w)[len(kept)-1]).EventID(1))
+	late := listen(w, other, (&entries(w)[kept-1]).EventID(1))
 	late.reach()
 
-	_, err := raw.TxPipelined(ctx, func(p redis.Pipeliner) error {
-		p.Del(ctx, "{sayso}:log", "{sayso}:cursors:delivery")
-		p.Set(ctx, "{sayso}:log:last", len(kept), 0)
-		for _, m := range kept {
-			p.XAdd(ctx, &redis.XAddArgs{Stream: "{sayso}:log", ID: m.ID, Values: m.Values})
-		}
-		return nil
-	})
-	require.NoError(t, err)
-	_, err = other.Submit(ctx, transfer(0))
+	rewind()
+	_, err := other.Submit(t.Context(), transfer(0))
 	require.NoError(t, err)
 	assert.Zero(t, late.next())
 }
